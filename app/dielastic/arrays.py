@@ -1,0 +1,18 @@
+"""The array types, and the shape of each tensor for one state."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+SHAPES: dict[str, tuple[int, ...]] = {
+    "F": (3, 3),
+    "d0": (3,),
+    "e0": (3,),
+    "energy": (),
+    "P": (3, 3),
+    "tangent": (12, 12),
+    "in_range": (),
+}

@@ -1,0 +1,98 @@
+"""Reading users' text files, and writing files that appear whole or not at all."""
+
+import codecs
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import product
+from pathlib import Path
+from typing import BinaryIO
+
+import charset_normalizer
+
+from dielastic.errors import InvalidFile
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949"]
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InvalidFile(f"{path}: cannot be read: {error.strerror}.") from None
+
+
+def read_text(path: Path) -> str:
+    """The file's text with LF line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
+    try:
+        text = _decode(read_bytes(path))
+    except UnicodeDecodeError as error:
+        raise InvalidFile(f"{path}: byte {error.start} is not {error.encoding} text. Save the file as UTF-8.") from None
+    if "\0" in text:
+        raise InvalidFile(f"{path}: this is not a text file.")
+    # Ctrl-Z ends files from DOS programs.
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def _decode(content: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return content.decode(encoding)
+    if b"\0" in content[:200]:
+        return content.decode("utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le")
+    with suppress(UnicodeDecodeError):
+        return content.decode("utf-8")
+    # Digits and column names are the same in every code page, so a wrong guess can garble only labels.
+    guesses = list(charset_normalizer.from_bytes(content, cp_isolation=_CODE_PAGES))
+    western = not guesses or any("cp1252" in guess.could_be_from_charset for guess in guesses)
+    return content.decode("cp1252") if western else str(guesses[0])
+
+
+def check_writable(path: Path) -> None:
+    """Refuse a bad output path before the work starts, not after it."""
+    if path.is_dir():
+        raise InvalidFile(f"{path}: is a folder. Name a file to write.")
+    if not path.parent.is_dir():
+        raise InvalidFile(f"{path}: cannot be written, because the folder {path.parent} does not exist.")
+    if not os.access(path.parent, os.W_OK):
+        raise InvalidFile(f"{path}: cannot be written, because the folder {path.parent} is read-only.")
+
+
+def check_distinct(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    for output, source in product(outputs, inputs):
+        with suppress(OSError):
+            if output.samefile(source):
+                raise InvalidFile(f"{output}: is also an input, which would be lost. Choose another name.")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A new file that takes the place of `path` once the block has succeeded."""
+    check_writable(path)
+    target = path.resolve()
+    if target.exists() and not target.is_file():
+        raise InvalidFile(f"{path}: is not a regular file. Name a file to write.")
+    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise InvalidFile(f"{path}: cannot be written: {error.strerror}.") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path) as stream:
+        stream.write(content)

@@ -1,0 +1,1 @@
+"""The offline half of dielastic: reference materials, calibration and export. Its interface is the command line."""

@@ -1,0 +1,143 @@
+"""The energy's derivatives in closed form, as ONNX nodes.
+
+With q the forms, z the pre-activations and c the curvature of each hidden node:
+
+    ∂e/∂u   = Σ e_q ∇q
+    ∂²e/∂u² = Σ c ∇z ⊗ ∇z  +  Σ e_qr ∇q ⊗ ∇r  +  Σ e_q ∇²q
+
+e_qr leaves out the network's own curvature, which is the first sum. Tracing autograd instead takes minutes and gives
+a slow graph.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dielastic.arrays import Array
+from dielastic_training.export import kinematics
+from dielastic_training.export.layers import add_layers, live_weights
+from dielastic_training.export.rows import Rows
+from dielastic_training.invariants import INVARIANTS, VOLUMETRIC
+from dielastic_training.invariants.forms import J_MINUS_1, Forms, J
+from dielastic_training.network import Network
+from dielastic_training.polynomial import ONE, ZERO, Monomial, Polynomial, total
+
+
+def _partial(polynomial: Polynomial, form: str) -> Polynomial:
+    inner = {"J": ONE, "J-1": ONE, "log J": J**-1} if form == "J" else {form: ONE}
+    return polynomial.derivative(lambda name: inner.get(name, ZERO))
+
+
+def _combine(matrix: Array, polynomials: Sequence[Polynomial]) -> list[Polynomial]:
+    return [total(each * weight for each, weight in zip(polynomials, row, strict=True)) for row in matrix]
+
+
+class ChainRule:
+    def __init__(self, rows: Rows, network: Network, forms: Forms) -> None:
+        self.rows, self.graph = rows, rows.graph
+        layers = live_weights(network)
+        (weight, bias), stress = layers[0], network.scales.stress
+        inputs = [
+            INVARIANTS[name](forms) if column.any() else ZERO
+            for name, column in zip(network.invariants, weight.T, strict=True)
+        ]
+        direct = total(stress * factor * INVARIANTS[name](forms) for name, factor in network.linear.items() if factor)
+        self._gradients = kinematics.add_forms(rows, forms)
+        if network.volumetric:
+            rows.hold(self.graph.op("Sub", rows.take([J]), np.ones(1)), [J_MINUS_1])
+            direct += stress * network.volumetric.alpha * VOLUMETRIC[network.volumetric.kind]
+
+        self._z = _combine(weight, inputs)
+        self._hidden = []
+        if len(layers) == 1:
+            self.energy = linearised = direct + self._z[0] + bias[0]
+        else:
+            self._hidden = add_layers(
+                self.graph, rows.take([z + b for z, b in zip(self._z, bias, strict=True)]), layers
+            )
+            last = rows.variables(self._hidden[-1].value, len(self._hidden[-1].weight))
+            self.energy = direct + _combine(layers[-1][0], last)[0] + layers[-1][1][0]
+            # ∂e/∂(each monomial of the inputs), held constant below: the network's curvature is a sum of its own.
+            monomials = [Polynomial.of([(each, 1)]) for each in dict.fromkeys(m for z in self._z for m, _ in z.terms)]
+            matrix = np.array([[dict(z.terms).get(each.terms[0][0], 0.0) for z in self._z] for each in monomials])
+            slopes = rows.variables(self.graph.op("MatMul", matrix, self._hidden[0].sensitivity), len(monomials))
+            linearised = direct + total(slope * each for slope, each in zip(slopes, monomials, strict=True))
+
+        self._forms = [form for form in self._gradients if _partial(linearised, form)] or ["J"]
+        first = [_partial(linearised, form) for form in self._forms]
+        self._second = [[_partial(each, form) for form in self._forms] for each in first]
+        self._first_tensor = rows.take(first)
+        self._first = rows.variables(self._first_tensor, len(first))
+        gradients = [self._gradients[form][index] for index in range(12) for form in self._forms]
+        self._gradient_tensor = rows.take(gradients, (12, len(self._forms)))
+
+    def gradient(self) -> str:
+        """∂e/∂u, of shape (12, N)."""
+        return self.graph.sum(self.graph.op("Mul", self._gradient_tensor, self._first_tensor), axis=1)
+
+    def add_tangent(self, name: str) -> None:
+        """∂²e/∂u², of shape (N, 12, 12)."""
+        graph = self.graph
+        result = graph.reshape(graph.op("Transpose", self._form_curvature(range(12), (-1,))), -1, 12, 12)
+        if factors := self._outer_factors(self._gradient_tensor):
+            left = graph.op("Transpose", factors[0], perm=[2, 0, 1])
+            right = graph.op("Transpose", graph.op("Transpose", factors[1], perm=[1, 0, 2]), perm=[2, 0, 1])
+            graph.op("Add", graph.op("MatMul", left, right), result, name=name)
+        else:
+            graph.op("Identity", result, name=name)
+
+    def add_electric_tangent(self, name: str) -> None:
+        """K = ∂²e/∂d0², of shape (3, 3, N), at a fraction of the whole tangent's cost."""
+        graph = self.graph
+        result = self._form_curvature(range(9, 12), (3, 3))
+        if factors := self._outer_factors(graph.gather(self._gradient_tensor, [9, 10, 11])):
+            products = graph.op("Mul", graph.gather(factors[0], [[0], [1], [2]]), factors[1])
+            result = graph.op("Add", graph.sum(products, axis=2), result)
+        graph.op("Identity", result, name=name)
+
+    def _outer_factors(self, gradients: str) -> tuple[str, str] | None:
+        """L and R, of shape (u, terms, N), with Σ L ⊗ R the first two sums."""
+        graph = self.graph
+        left: list[str] = []
+        right: list[str] = []
+        for index, layer in enumerate(self._hidden):
+            if index:
+                dz = graph.op("MatMul", layer.weight, graph.op("Mul", left[-1], self._hidden[index - 1].slope))
+            else:
+                dz = self._mix(gradients, [[_partial(z, form) for form in self._forms] for z in self._z])
+            left.append(dz)
+            right.append(graph.op("Mul", dz, layer.curvature))
+        if curved := [index for index, row in enumerate(self._second) if any(row)]:
+            second = iter(self.rows.name(each for index in curved for each in self._second[index]))
+            left.append(graph.gather(gradients, curved, axis=1))
+            right.append(self._mix(gradients, [[next(second) for _ in self._forms] for _ in curved]))
+        return (graph.concat(left, axis=1), graph.concat(right, axis=1)) if left else None
+
+    def _mix(self, gradients: str, coefficients: list[list[Polynomial]]) -> str:
+        """Σ coefficients[row][q] ∇q, as a constant matrix times the distinct products of a monomial and a ∇q."""
+        graph, count = self.graph, len(self._forms)
+        terms = [(r, (m, q), c) for r, row in enumerate(coefficients) for q in range(count) for m, c in row[q].terms]
+        scaled = list(dict.fromkeys(pair for _, pair, _ in terms if pair[0]))
+        plain = [((), q) for q in range(count)] if not scaled or any(not pair[0] for _, pair, _ in terms) else []
+        sources = [gradients] if plain else []
+        if scaled:
+            scales = self.rows.take([Polynomial.of([(monomial, 1)]) for monomial, _ in scaled])
+            sources.append(graph.op("Mul", graph.gather(gradients, [q for _, q in scaled], axis=1), scales))
+        columns = [*plain, *scaled]
+        matrix = np.zeros((len(coefficients), len(columns)))
+        for row, pair, coefficient in terms:
+            matrix[row, columns.index(pair)] = coefficient
+        return graph.op("MatMul", matrix, graph.concat(sources, axis=1))
+
+    def _form_curvature(self, indices: range, shape: tuple[int, ...]) -> str:
+        """Σ e_q ∇²q. The factors of each monomial of the state are summed first, since few of those sums differ."""
+        factors: dict[tuple[int, int, Monomial], Polynomial] = {}
+        for form, slope in zip(self._forms, self._first, strict=True):
+            for i in indices:
+                for j in range(i, indices.stop):
+                    for monomial, coefficient in kinematics.derivative(self._gradients[form][i], j).terms:
+                        factors[i, j, monomial] = factors.get((i, j, monomial), ZERO) + coefficient * slope
+        entries = {(i, j): ZERO for i in indices for j in indices}
+        for (i, j, monomial), factor in zip(factors, self.rows.name(factors.values()), strict=True):
+            entries[i, j] = entries[j, i] = entries[i, j] + factor * Polynomial.of([(monomial, 1)])
+        return self.rows.take([*entries.values()], shape)

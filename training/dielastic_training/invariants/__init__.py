@@ -1,0 +1,20 @@
+"""The one definition of each invariant, by symmetry. Both the PyTorch energy and the ONNX graph read it."""
+
+from dielastic_training.invariants.cubic import CUBIC
+from dielastic_training.invariants.forms import J_MINUS_1, Invariants, J
+from dielastic_training.invariants.isotropic import ISOTROPIC
+from dielastic_training.invariants.transverse import TRANSVERSE
+
+SYMMETRIES = {"isotropic": ISOTROPIC, "transverse": TRANSVERSE, "cubic": CUBIC}
+
+INVARIANTS: Invariants = {
+    name: define for each in SYMMETRIES.values() for name, define in (each.polyconvex | each.unconstrained).items()
+}
+POLYCONVEX = frozenset(name for each in SYMMETRIES.values() for name in each.polyconvex)
+
+# (J + 1/J − 2)² and (J − 1)², to be multiplied by α. Expanding J − 1 would cancel digits near rest.
+VOLUMETRIC = {"compressible": J_MINUS_1**4 / J**2, "nearly_incompressible": J_MINUS_1**2}
+
+
+def symmetry_of(invariant: str) -> str:
+    return next(name for name, each in SYMMETRIES.items() if invariant in each.polyconvex | each.unconstrained)

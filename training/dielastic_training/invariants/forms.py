@@ -1,0 +1,92 @@
+"""The few scalars of (F, d0) from which every invariant is built."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from dielastic.arrays import Array
+from dielastic_training.polynomial import Polynomial, variable
+
+J = variable("J")
+LOG_J = variable("log J")
+J_MINUS_1 = variable("J-1")
+IDENTITY = np.eye(3)
+
+Kind = Literal["F", "H", "d0", "d", "Hd0", "coupling"]
+
+
+@dataclass(frozen=True)
+class Form:
+    kind: Kind
+    A: Array
+
+    def of(self, F: Any, H: Any, d0: Any, d: Any, Hd0: Any, A: Any) -> Any:
+        """The value, for tensors of numbers or arrays of polynomials. `A` is this form's matrix in the same type."""
+        match self.kind:
+            case "F" | "H":
+                T = F if self.kind == "F" else H
+                return ((T @ A) * T).sum((-2, -1))
+            case "coupling":
+                return ((F * (d0 @ A)[..., None, :]).sum(-1) * d).sum(-1)
+            case _:
+                vector = {"d0": d0, "d": d, "Hd0": Hd0}[self.kind]
+                return ((vector @ A) * vector).sum(-1)
+
+
+class Forms:
+    """Hands out each form of one material as a polynomial variable, and remembers what the variable stands for.
+
+    G is the structural tensor, and the rows of `axes` are the cube's axes. d0 enters divided by `d0_scale`.
+    """
+
+    def __init__(self, G: Array, axes: Array, d0_scale: float = 1.0, star: tuple[float, float] = (1.0, 1.0)) -> None:
+        self.G, self.axes, self.star = G, axes, star
+        self.definitions: dict[str, Form] = {}
+        self._electric = d0_scale**-2
+
+    def F(self, A: Array = IDENTITY) -> Polynomial:
+        """tr(F A Fᵀ)"""
+        return self._variable("F", A)
+
+    def H(self, A: Array = IDENTITY) -> Polynomial:
+        """tr(H A Hᵀ)"""
+        return self._variable("H", A)
+
+    def d0(self, A: Array = IDENTITY) -> Polynomial:
+        """d0 · A d0"""
+        return self._electric * self._variable("d0", A)
+
+    def d(self) -> Polynomial:
+        """‖F d0‖²"""
+        return self._electric * self._variable("d", IDENTITY)
+
+    def Hd0(self) -> Polynomial:
+        """‖H d0‖²"""
+        return self._electric * self._variable("Hd0", IDENTITY)
+
+    def coupling(self, A: Array) -> Polynomial:
+        """(F A d0) · (F d0)"""
+        return self._electric * self._variable("coupling", A)
+
+    def _variable(self, kind: Kind, A: Array) -> Polynomial:
+        for name, form in self.definitions.items():
+            if form.kind == kind and np.array_equal(form.A, A):
+                return variable(name)
+        name = f"q{len(self.definitions):02}"
+        self.definitions[name] = Form(kind, A)
+        return variable(name)
+
+
+Invariants = dict[str, Callable[[Forms], Polynomial]]
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    """The invariants that a symmetry adds, and which of them calibration takes."""
+
+    polyconvex: Invariants
+    unconstrained: Invariants
+    paper_inputs: tuple[str, ...]
+    default_inputs: tuple[str, ...]

@@ -1,0 +1,31 @@
+"""Invariants that every material may use."""
+
+from fractions import Fraction
+
+from dielastic_training.invariants.forms import LOG_J, Forms, J, Symmetry
+from dielastic_training.polynomial import Polynomial
+
+
+def _I6_star(q: Forms) -> Polynomial:
+    alpha, beta = q.star
+    return alpha**2 * q.H() ** 2 + beta**2 * q.d0() ** 2 + 2 * alpha * beta * q.Hd0()
+
+
+ISOTROPIC = Symmetry(
+    polyconvex={
+        "I1": lambda q: q.F(),
+        "I2": lambda q: q.H(),
+        "I1_bar": lambda q: J ** Fraction(-2, 3) * q.F(),
+        "I2_bar": lambda q: J**-2 * q.H() ** Fraction(3, 2),
+        "J": lambda q: J,
+        "-J": lambda q: -J,
+        "-log(J)": lambda q: -LOG_J,
+        "I4": lambda q: q.d0(),
+        "I5": lambda q: q.d(),
+        "I5/J": lambda q: q.d() / J,
+        "I6_star": _I6_star,
+    },
+    unconstrained={"I6": lambda q: q.Hd0()},
+    paper_inputs=("I1", "I2", "J", "-J", "I4", "I5"),
+    default_inputs=("I1", "I2", "I1_bar", "I2_bar", "J", "-J", "-log(J)", "I4", "I5", "I5/J"),
+)

@@ -1,0 +1,164 @@
+"""The network file: the weights of an energy, as JSON."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, ValidationError, model_validator
+
+from dielastic.arrays import Array
+from dielastic.card import Calibration, Matrix, Record, StoredCard, Vector
+from dielastic.errors import InvalidFile, brief, explain
+from dielastic.files import read_text
+from dielastic_training.geometry import orthonormal_axes, preferred_direction, structural_tensor
+from dielastic_training.invariants import INVARIANTS, POLYCONVEX, symmetry_of
+from dielastic_training.invariants.forms import Forms
+from dielastic_training.invariants.transverse import COMPLEMENTS
+
+FORMAT_VERSION = 1
+UNSTABLE = "This model is not polyconvex, so its stability is not guaranteed."
+
+
+class Layer(Record):
+    weight: list[list[float]] = Field(min_length=1)
+    bias: list[float]
+
+
+class Volumetric(Record):
+    kind: Literal["compressible", "nearly_incompressible"]
+    alpha: float
+
+
+class Scales(Record):
+    stress: float = Field(1.0, gt=1e-100, lt=1e100)
+    d0: float = Field(1.0, gt=1e-50, lt=1e50)
+
+
+class StarWeights(Record):
+    alpha: float = Field(1.0, gt=0, lt=1e50)
+    beta: float = Field(1.0, gt=0, lt=1e50)
+
+
+class Network(Record):
+    """e = scales.stress · [layers(invariants) + Σ linear[name] · invariant + volumetric(J)], at d0 / scales.d0."""
+
+    format_version: int = Field(FORMAT_VERSION, ge=1)
+    invariants: list[str] = Field(min_length=1)
+    structural_tensor: Matrix | None = None
+    direction: Vector | None = None
+    axes: Matrix | None = None
+    I6_star: StarWeights = StarWeights()
+    layers: list[Layer] = Field(min_length=1)
+    linear: dict[str, float] = Field(default_factory=dict)
+    volumetric: Volumetric | None = None
+    scales: Scales = Scales()
+    polyconvex: bool = True
+    card: Calibration = Calibration()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_version(cls, fields: Any) -> Any:
+        version = fields.get("format_version") if isinstance(fields, dict) else None
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise ValueError(f"format_version: {version} is newer than {FORMAT_VERSION}. Upgrade dielastic")
+        return fields
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for place, name in self._named_invariants():
+            if name not in INVARIANTS:
+                raise ValueError(f"{place}: unknown invariant {brief(name)}. Choose from {', '.join(INVARIANTS)}")
+        self._check_sizes()
+        oriented = self.structural_tensor is not None or self.direction is not None
+        if "transverse" in self._symmetries() and not oriented:
+            raise ValueError("structural_tensor: missing. The *_ti invariants need it, or a direction")
+        forms = self.forms()
+        if self.polyconvex:
+            self._check_polyconvex(forms.G)
+        return self
+
+    def _named_invariants(self) -> Iterator[tuple[str, str]]:
+        yield from ((f"invariants[{index}]", name) for index, name in enumerate(self.invariants))
+        yield from (("linear", name) for name in self.linear)
+
+    def _symmetries(self) -> set[str]:
+        return {symmetry_of(name) for _, name in self._named_invariants()} - {"isotropic"}
+
+    def _check_sizes(self) -> None:
+        inputs = len(self.invariants)
+        for index, layer in enumerate(self.layers):
+            for row, weights in enumerate(layer.weight):
+                if len(weights) != inputs:
+                    raise ValueError(f"layers[{index}].weight[{row}]: {len(weights)} weights for {inputs} inputs")
+            inputs = len(layer.weight)
+            if len(layer.bias) != inputs:
+                raise ValueError(f"layers[{index}].bias: {len(layer.bias)} biases for {inputs} outputs")
+        if inputs != 1:
+            raise ValueError(f"layers[{len(self.layers) - 1}]: the last layer has {inputs} outputs, and needs one")
+
+    def _check_polyconvex(self, G: Array) -> None:
+        remedy = 'in a polyconvex network. Correct it, or set "polyconvex": false'
+        weights = {
+            f"layers[{index}].weight[{row}][{column}]": float(weight)
+            for index, layer in enumerate(self.layers)
+            for (row, column), weight in np.ndenumerate(layer.weight)
+        }
+        weights |= {f"linear.{name}": weight for name, weight in self.linear.items()}
+        weights |= {"volumetric.alpha": self.volumetric.alpha} if self.volumetric else {}
+        for place, weight in weights.items():
+            if weight < 0:
+                raise ValueError(f"{place}: negative weight {weight:g} {remedy}")
+        smallest, _, largest = np.linalg.eigvalsh(G)
+        for place, name in self._named_invariants():
+            if name not in POLYCONVEX:
+                raise ValueError(f"{place}: {name}, which is not polyconvex, {remedy}")
+            if name in COMPLEMENTS and largest > 1 + 1e-4:
+                raise ValueError(f"structural_tensor: an eigenvalue above 1, which makes {name} non-convex, {remedy}")
+        # The slack admits an n ⊗ n that was typed to five digits.
+        if smallest < -1e-4 * largest:
+            raise ValueError(f"structural_tensor: negative eigenvalue {smallest:g} {remedy}")
+
+    def forms(self) -> Forms:
+        G = structural_tensor(self.structural_tensor, self.direction)
+        return Forms(G, orthonormal_axes(self.axes), self.scales.d0, (self.I6_star.alpha, self.I6_star.beta))
+
+    def stored_card(self) -> StoredCard:
+        forms, symmetries = self.forms(), self._symmetries()
+        direction = preferred_direction(forms.G) if symmetries == {"transverse"} else None
+        symmetry = "transverse" if direction else "cubic" if symmetries == {"cubic"} else "other"
+        return StoredCard.model_validate(
+            dict(self.card)
+            | {
+                "warnings": self.card.warnings + ([] if self.polyconvex else [UNSTABLE]),
+                "symmetry": symmetry if symmetries else "isotropic",
+                "direction": direction,
+                "axes": forms.axes.tolist() if symmetry == "cubic" else None,
+                "inputs": self.invariants,
+                "hidden_layers": [len(layer.bias) for layer in self.layers[:-1]],
+                "polyconvex": self.polyconvex,
+                "d0_scale": self.scales.d0,
+            }
+        )
+
+    def to_json(self) -> bytes:
+        fields = {"format_version": FORMAT_VERSION} | self.model_dump(exclude_defaults=True)
+        return (json.dumps(fields, indent=1, ensure_ascii=False) + "\n").encode()
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    keys = [key for key, _ in pairs]
+    if len(set(keys)) < len(keys):
+        raise ValueError(f"the key {brief(max(keys, key=keys.count))} appears twice")
+    return dict(pairs)
+
+
+def read_network(path: Path) -> Network:
+    text = read_text(path)
+    try:
+        return Network.model_validate(json.loads(text, object_pairs_hook=_without_repeats))
+    except ValidationError as error:
+        raise InvalidFile(f"{path}: {explain(error)}.") from None
+    except (ValueError, RecursionError) as error:
+        raise InvalidFile(f"{path}: this is not valid JSON: {error}.") from None
