@@ -1,0 +1,127 @@
+"""The `dielastic` command. The offline commands load the training package only when they run."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import dielastic
+from dielastic.console import say, warn
+from dielastic.errors import DielasticError, InvalidRequest
+from dielastic.evaluator import CONJUGATE, Given
+from dielastic.files import check_distinct
+from dielastic.tables.reader import read_table
+from dielastic.tables.writer import check_table_path, write_table
+
+app = typer.Typer(
+    help="Neural material models of electro-active polymers.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+ModelName = Annotated[str, Argument(metavar="MODEL", help="A bundled model's name, or a .onnx file.")]
+Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
+Columns = Annotated[str | None, Option(metavar="SPEC", help="The columns of a file with no header, as in F,P,_,_.")]
+
+
+@contextmanager
+def _train_extra() -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise InvalidRequest(
+            f"This command needs the `train` extra, and {error.name} is not installed. "
+            "Install dielastic[train]: in a checkout, run `pip install '.[train]'`."
+        ) from None
+
+
+@app.command()
+def serve(
+    models: Annotated[Path | None, Option(metavar="DIR", help="Serve each DIR/NAME.onnx. [default: bundled]")] = None,
+    host: Annotated[str | None, Option(help="[default: 127.0.0.1]")] = None,
+    port: Annotated[int | None, Option(help="[default: 8000]")] = None,
+    workers: Annotated[int | None, Option(help="Processes, which share the cores. [default: 1]")] = None,
+    max_points: Annotated[int | None, Option(help="States in one request. [default: 200000]")] = None,
+    max_queue: Annotated[
+        int | None, Option(help="States that a worker holds at once. [default: 2 × max-points]")
+    ] = None,
+    client_timeout: Annotated[float | None, Option(help="Seconds to wait on a stalled client. [default: 10]")] = None,
+) -> None:
+    """Serve models over HTTP. Each flag is also a variable DIELASTIC_<FLAG>; DIELASTIC_API_KEY sets a key."""
+    flags = dict(locals())
+    from dielastic.service import server
+
+    server.serve(flags)
+
+
+@app.command()
+def evaluate(
+    model: ModelName,
+    states: Annotated[Path, Argument(help="A table with F, and d0 or e0.")],
+    output: Output,
+    columns: Columns = None,
+    at_field: Annotated[bool, Option("--at-field", help="Solve for d0 at the table's e0, even if it has d0.")] = False,
+) -> None:
+    """Write a table's states with the model's response. A table with e0 and no d0 gets the form given the field."""
+    check_table_path(output)
+    check_distinct([output], [states, Path(model)])
+    material = dielastic.load(model)
+    table = read_table(states, columns, ["F", "e0"], []) if at_field else read_table(states, columns)
+    if table.tensors.keys() == {"F"}:
+        table = read_table(states, columns, optional=["e0"])
+    warn(*table.warnings)
+    given: Given = "e0" if "e0" in table.tensors else "d0"
+    field = table.tensors.get(given, table.d0)
+    with table.naming_rows():
+        result = material.evaluate(table.F, field) if given == "d0" else material.evaluate_at_field(table.F, field)
+    fields = {given: field, CONJUGATE[given]: getattr(result, CONJUGATE[given])}
+    numbers = {"F": table.F, "d0": fields["d0"], "P": result.P, "e0": fields["e0"], "energy": result.energy}
+    write_table(output, numbers, table.texts({"in_range": ["1" if inside else "0" for inside in result.in_range]}))
+    if len(outside := table.rows[~result.in_range]):
+        warn(f"{len(outside)} of {len(table.F)} states are outside the calibration range (first: row {outside[0]}).")
+    say(f"Wrote {len(table.F)} states to {output}.")
+
+
+@app.command()
+def export(network: Annotated[Path, Argument(help="A network file.")], output: Output) -> None:
+    """Turn a network's weights into a model, exactly as they are."""
+    with _train_extra():
+        from dielastic_training.export.verified import export_file
+    export_file(network, output)
+    say(f"Wrote {output}, checked against autograd.")
+
+
+@app.command()
+def generate(
+    material: Annotated[str, Argument(metavar="{ti,laminate,cubic}", help="The reference material.")],
+    output: Output,
+    states: Annotated[Path | None, Option(help="A table of states, in place of the standard paths.")] = None,
+    columns: Columns = None,
+    settings: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A material parameter.")] = None,
+    paths: Annotated[
+        list[str] | None,
+        Option("--path", metavar="SPEC", help="A load path, as in biaxial or F11=0.5:1.5,d0_3=2,P22=0,P33=0."),
+    ] = None,
+    concentric: Annotated[
+        str | None, Option(metavar="SPEC", help="Concentric sampling, as in paths=30000,J=0.97:1.03.")
+    ] = None,
+) -> None:
+    """Compute P and e0 of a reference material. An interrupted run resumes when it is started again."""
+    with _train_extra():
+        from dielastic_training.generation.command import generate_file
+    count = generate_file(material, settings or [], states, columns, paths or [], concentric, output)
+    say(f"Wrote {count} states to {output}.")
+
+
+def main() -> None:
+    try:
+        app(prog_name="dielastic")
+    except DielasticError as error:
+        say(f"error: {error}", sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,69 @@
+"""The FastAPI application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import FileResponse, JSONResponse, PlainTextResponse
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from starlette.exceptions import HTTPException
+
+from dielastic import __version__
+from dielastic.errors import brief
+from dielastic.service import inference_routes, model_routes, openapi
+from dielastic.service.evaluation import Service, service_of
+from dielastic.service.gateway import Gateway
+from dielastic.service.settings import Settings
+
+_STATIC = Path(__file__).parent / "static"
+
+
+def create_app(settings: Settings) -> FastAPI:
+    service = Service(settings)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        with service.registry.following():
+            yield
+
+    app = FastAPIOffline(
+        title="dielastic",
+        version=__version__,
+        description="Stress, electric field and tangent of electro-active materials, for batches of states.",
+        lifespan=lifespan,
+        static_url="/docs-assets",
+        redoc_url=None,
+        redirect_slashes=False,
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
+        exception_handlers={HTTPException: _unknown_route},
+    )
+    app.state.service = service
+    app.add_middleware(Gateway, settings=settings, metrics=service.metrics)
+    app.include_router(model_routes.router)
+    app.include_router(inference_routes.router)
+    app.get("/metrics", tags=["operations"], response_class=PlainTextResponse, responses=openapi.errors(401))(metrics)
+    app.get("/", include_in_schema=False)(explorer)
+    app.mount("/static", StaticFiles(directory=_STATIC))
+    openapi.complete_schema(app, needs_key=settings.api_key is not None)
+    return app
+
+
+def metrics(request: Request) -> Response:
+    """Prometheus metrics, summed over the workers."""
+    return Response(service_of(request).metrics.report(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+
+async def explorer() -> Response:
+    return FileResponse(
+        _STATIC / "index.html", headers={"Content-Security-Policy": "default-src 'self'; img-src data:"}
+    )
+
+
+async def _unknown_route(request: Request, error: HTTPException) -> Response:
+    message = f"There is no route {request.method} {brief(request.scope['path'])}. /docs lists the routes."
+    return JSONResponse({"error": message, "code": "unknown_route"}, error.status_code, error.headers)

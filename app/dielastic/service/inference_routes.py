@@ -1,0 +1,114 @@
+"""The /v2 routes: the Open Inference Protocol of KServe and Triton, with the health routes."""
+
+from functools import partial
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Request, Response
+
+from dielastic import __version__
+from dielastic.arrays import SHAPES
+from dielastic.inference_protocol import HEADER_LENGTH, InferReply, InferRequest, TensorMetadata, describe, header, raw
+from dielastic.service import openapi
+from dielastic.service.evaluation import service_of
+from dielastic.service.gateway import Exchange
+from dielastic.service.inference_input import read_inference
+from dielastic.service.model_routes import Name
+from dielastic.service.replies import binary_reply, json_reply
+from dielastic.service.schemas import Live, ModelMetadata, ModelReady, Ready, ServerMetadata
+
+Version = Annotated[str, Path(description="The version in the model's card.")]
+
+router = APIRouter(prefix="/v2", tags=["inference"])
+
+_MODEL, _VERSION = "/models/{name}", "/models/{name}/versions/{version}"
+_get = partial(router.get, responses=openapi.errors(401, 404))
+_post = partial(
+    router.post,
+    response_model=InferReply,
+    responses={200: {"content": openapi.BINARY}} | openapi.errors(),
+    openapi_extra=openapi.body(InferRequest),
+)
+
+
+@router.get("/health/live")
+async def live() -> Live:
+    """Whether the process answers."""
+    return Live(live=True)
+
+
+@router.get("/health/ready")
+async def ready() -> Ready:
+    """Whether it takes requests. It starts to listen only once it has read its models."""
+    return Ready(ready=True)
+
+
+@router.get("", responses=openapi.errors(401))
+async def server_metadata() -> ServerMetadata:
+    return ServerMetadata(name="dielastic", version=__version__, extensions=["binary_tensor_data"])
+
+
+@_post(_MODEL + "/infer")
+async def infer(name: Name, request: Request) -> Response:
+    """The fast path. A binary body is this JSON, then raw little-endian tensors in its order.
+
+    The header Inference-Header-Content-Length gives the JSON's length, in the request and in the reply.
+    """
+    return await _infer(request, name, None)
+
+
+@_post(_VERSION + "/infer")
+async def infer_version(name: Name, version: Version, request: Request) -> Response:
+    """The same, refused with 404 once the model has been replaced."""
+    return await _infer(request, name, version)
+
+
+@_get(_MODEL)
+async def model_metadata(name: Name, request: Request) -> ModelMetadata:
+    """The tensors. Give d0 to get e0, or e0 to get d0."""
+    return _metadata(request, name, None)
+
+
+@_get(_VERSION)
+async def version_metadata(name: Name, version: Version, request: Request) -> ModelMetadata:
+    return _metadata(request, name, version)
+
+
+@_get(_MODEL + "/ready")
+async def model_ready(name: Name, request: Request) -> ModelReady:
+    return ModelReady(name=service_of(request).registry.get(name).card.name, ready=True)
+
+
+@_get(_VERSION + "/ready")
+async def version_ready(name: Name, version: Version, request: Request) -> ModelReady:
+    return ModelReady(name=service_of(request).registry.get(name, version).card.name, ready=True)
+
+
+def _metadata(request: Request, name: str, version: str | None) -> ModelMetadata:
+    card = service_of(request).registry.get(name, version).card
+    inputs, outputs = (
+        [TensorMetadata(name=n, datatype="BOOL" if n == "in_range" else "FP64", shape=[-1, *SHAPES[n]]) for n in names]
+        for names in (["F", "d0", "e0"], ["energy", "P", "e0", "d0", "tangent", "in_range"])
+    )
+    return ModelMetadata(name=name, versions=[card.version], platform="onnx_onnxv1", inputs=inputs, outputs=outputs)
+
+
+async def _infer(request: Request, name: str, version: str | None) -> Response:
+    service = service_of(request)
+    model = service.registry.get(name, version)
+    length, max_points = request.headers.get(HEADER_LENGTH), service.settings.max_points
+    inference = await service.parse(request, partial(read_inference, header_length=length, max_points=max_points))
+    results = await service.evaluate(request, model, inference.job)
+    message = {
+        "model_name": name,
+        "model_version": model.card.version,
+        "id": Exchange.of(request).id if inference.id is None else inference.id,
+        "outputs": [
+            describe(output, results[output], binary) | ({} if binary else {"data": results[output].reshape(-1)})
+            for output, binary in inference.binary.items()
+        ],
+    }
+    if not any(inference.binary.values()):
+        return json_reply(message, results.values())
+    head = header(message)
+    tensors = [raw(results[output]) for output, binary in inference.binary.items() if binary]
+    return binary_reply([head, *tensors], {HEADER_LENGTH: str(len(head))})

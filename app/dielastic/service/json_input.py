@@ -1,0 +1,73 @@
+"""JSON to arrays, strictly: no text, boolean or null ever passes as a number."""
+
+import json
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import orjson
+
+from dielastic.arrays import Array
+from dielastic.errors import InvalidRequest, TooLarge, brief
+
+# Parsed JSON takes up to 40 times its size, so a larger body is measured before it is parsed.
+_SAFE_BYTES = 2**22
+_SPARE = 1000
+_NUMBERS = {int, float}
+
+
+def check_points(points: int, max_points: int) -> None:
+    if points > max_points:
+        raise TooLarge(f"The batch has {points} points or more, and the limit is {max_points}. Split the batch.")
+
+
+def parse_object(body: bytearray, max_points: int) -> dict[str, Any]:
+    if len(body) > _SAFE_BYTES:
+        commas = body.count(b",")
+        check_points((commas - _SPARE) // 12, max_points)
+        if body.count(b"[") + body.count(b"{") > commas + _SPARE:
+            raise InvalidRequest("The body is nested too deeply to be a batch of states.")
+    encoding = json.detect_encoding(bytes(body[:4]))
+    try:
+        message = orjson.loads(body if encoding == "utf-8" else body.decode(encoding))
+    except ValueError as error:
+        raise InvalidRequest(f"The body is not valid JSON: {error}. Every number must be finite.") from None
+    if not isinstance(message, dict):
+        raise InvalidRequest(f"The body must be a JSON object, but it is {_kind(message)}.")
+    return message
+
+
+def to_array(values: Any, name: str, shape: tuple[int, ...]) -> Array:
+    """A list of items, each of this shape."""
+    if type(values) is not list:
+        raise InvalidRequest(f"{name} must be a list, but it is {_kind(values)}.")
+    flat = values
+    for length in shape:
+        if not (set(map(type, flat)) <= {list} and set(map(len, flat)) <= {length}):
+            raise _refusal(values, name, shape)
+        flat = list(chain.from_iterable(flat))
+    if not set(map(type, flat)) <= _NUMBERS:
+        raise _refusal(values, name, shape)
+    return np.fromiter(flat, np.float64, len(flat)).reshape(len(values), *shape)
+
+
+def _refusal(values: list[Any], name: str, shape: tuple[int, ...]) -> InvalidRequest:
+    index, fault = next((index, fault) for index, item in enumerate(values) if (fault := _fault(item, shape)))
+    layout = f" {name} is a batch of shape [N, {', '.join(map(str, shape))}], even for one state." if shape else ""
+    return InvalidRequest(f"{name}[{index}]{fault}.{layout}", [index] if shape else [])
+
+
+def _fault(item: Any, shape: tuple[int, ...]) -> str | None:
+    if not shape:
+        return None if type(item) in _NUMBERS else f" must be a finite number, but it is {_kind(item)}"
+    if type(item) is not list or len(item) != shape[0]:
+        return f" must be a list of {shape[0]}, but it is {_kind(item)}"
+    return next((f"[{index}]{fault}" for index, part in enumerate(item) if (fault := _fault(part, shape[1:]))), None)
+
+
+def _kind(value: Any) -> str:
+    if isinstance(value, list):
+        return f"a list of {len(value)}"
+    if isinstance(value, str):
+        return f"the text {brief(value)}"
+    return "an object" if isinstance(value, dict) else orjson.dumps(value).decode()

@@ -1,0 +1,94 @@
+"""The /models routes."""
+
+from functools import partial
+from typing import Annotated
+from urllib.parse import quote
+
+import numpy as np
+from fastapi import APIRouter, Path, Request, Response
+
+from dielastic.arrays import SHAPES
+from dielastic.card import Card
+from dielastic.errors import InvalidRequest, brief
+from dielastic.evaluator import Given
+from dielastic.service import openapi
+from dielastic.service.evaluation import Job, service_of
+from dielastic.service.json_input import parse_object, to_array
+from dielastic.service.replies import json_reply
+from dielastic.service.schemas import EvaluateReply, EvaluateRequest, FieldReply, FieldRequest
+
+Name = Annotated[str, Path(description="The model's name.", examples=["ti"])]
+
+router = APIRouter(prefix="/models", tags=["models"], responses=openapi.errors(401))
+
+_KEYS = {
+    given: {key: field.is_required() for key, field in schema.model_fields.items()}
+    for given, schema in (("d0", EvaluateRequest), ("e0", FieldRequest))
+}
+
+
+@router.post(
+    "/{name}/evaluate",
+    response_model=EvaluateReply,
+    responses=openapi.errors(),
+    openapi_extra=openapi.body(EvaluateRequest),
+)
+async def evaluate(name: Name, request: Request) -> Response:
+    """The energy, P and e0 at each (F, d0), and the tangent if asked for."""
+    return await _answer(request, name, "d0")
+
+
+@router.post(
+    "/{name}/evaluate-at-field",
+    response_model=FieldReply,
+    responses=openapi.errors(),
+    openapi_extra=openapi.body(FieldRequest),
+)
+async def evaluate_at_field(name: Name, request: Request) -> Response:
+    """The free energy, P and d0 at each (F, e0), and the tangent if asked for."""
+    return await _answer(request, name, "e0")
+
+
+@router.get("")
+async def list_models(request: Request) -> list[Card]:
+    """The card of every served model."""
+    return [model.card for model in service_of(request).registry.models.values()]
+
+
+@router.get("/{name}", responses=openapi.errors(404))
+async def get_model(name: Name, request: Request) -> Card:
+    """One model's card."""
+    return service_of(request).registry.get(name).card
+
+
+@router.get("/{name}/onnx", response_class=Response, responses={200: {"content": openapi.BINARY}} | openapi.errors(404))
+async def download_model(name: Name, request: Request) -> Response:
+    """The model's file, which ONNX Runtime runs from any language."""
+    model = service_of(request).registry.get(name)
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}.onnx"}
+    return Response(bytes(model), media_type="application/octet-stream", headers=headers)
+
+
+async def _answer(request: Request, name: str, given: Given) -> Response:
+    service = service_of(request)
+    model = service.registry.get(name)
+    job = await service.parse(request, partial(_read_job, given=given, max_points=service.settings.max_points))
+    outputs = await service.evaluate(request, model, job)
+    return json_reply({"model": name, "version": model.card.version} | outputs, outputs.values())
+
+
+def _read_job(body: bytearray, given: Given, max_points: int) -> Job:
+    message, keys = parse_object(body, max_points), _KEYS[given]
+    for key in message:
+        if key not in keys:
+            hint = " To give e0, post to evaluate-at-field." if key == "e0" else ""
+            raise InvalidRequest(f"Unknown key {brief(key)}. This route takes {', '.join(keys)}.{hint}")
+    for key, required in keys.items():
+        if required and key not in message:
+            raise InvalidRequest(f"The key {key} is missing. This route takes {', '.join(keys)}.")
+    tangent = message.get("tangent", False)
+    if not isinstance(tangent, bool):
+        raise InvalidRequest("tangent must be true or false.")
+    F = to_array(message["F"], "F", SHAPES["F"])
+    field = to_array(message[given], given, SHAPES[given]) if given in message else np.zeros((len(F), 3))
+    return Job(F, field, given, tangent)

@@ -1,0 +1,95 @@
+"""The served models, which follow their folder."""
+
+import logging
+import stat
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from dielastic.bundled import model_paths
+from dielastic.engine import Model
+from dielastic.errors import InvalidFile, UnknownModel, brief
+from dielastic.files import read_bytes
+
+POLL_SECONDS = 0.5
+MAX_FILE_BYTES = 2**28
+
+log = logging.getLogger("dielastic")
+
+
+class Registry:
+    """`models` is replaced whole, and a request looks its model up once, so it sees one version throughout."""
+
+    def __init__(self, folder: Path, threads: int) -> None:
+        self._folder, self._threads = folder, threads
+        self._seen: dict[str, object] = {}
+        self.models: dict[str, Model] = {}
+        self.refresh()
+
+    def get(self, name: str, version: str | None = None) -> Model:
+        models = self.models
+        if name not in models:
+            raise UnknownModel(f"There is no model {brief(name)}. The models are: {', '.join(models) or 'none'}.")
+        if version not in (None, current := models[name].card.version):
+            raise UnknownModel(f"The model {brief(name)} has no version {brief(version)}. It is now at {current}.")
+        return models[name]
+
+    def refresh(self) -> None:
+        # A name that is not valid text could not be written in a reply.
+        paths = {name: path for name, path in model_paths(self._folder).items() if name.isprintable()}
+        models = {name: model for name, path in paths.items() if (model := self._current(name, path))}
+        for name in self.models.keys() - models.keys():
+            log.info("model %r removed", name)
+        self._seen = {name: self._seen[name] for name in paths}
+        self.models = models
+
+    def _current(self, name: str, path: Path) -> Model | None:
+        """The model in this file, or else its last good version."""
+        last, signature = self.models.get(name), _signature(path)
+        if name in self._seen and self._seen[name] == signature:
+            return last
+        self._seen[name] = signature
+        try:
+            if signature is None:
+                raise InvalidFile(f"it is not a readable, regular file of at most {MAX_FILE_BYTES} bytes.")
+            model = Model(read_bytes(path), name, self._threads)
+        except InvalidFile as error:
+            outcome = f"Version {last.card.version} goes on serving." if last else "It is not served."
+            log.warning("model file %r refused: %s %s", path.name, error, outcome)
+            return last
+        log.info("model %r is at version %s", name, model.card.version)
+        return model
+
+    @contextmanager
+    def following(self) -> Iterator[None]:
+        """Polls, because file events do not cross network mounts or Docker Desktop's shared folders."""
+        stopped = threading.Event()
+
+        def follow() -> None:
+            failure = None
+            while not stopped.wait(POLL_SECONDS):
+                try:
+                    self.refresh()
+                    failure = None
+                except Exception as error:  # Whatever happens to the folder, keep serving and keep watching.
+                    if failure != (failure := repr(error)):
+                        log.warning("the model folder cannot be read, so its models stay as they are: %s", failure)
+
+        thread = threading.Thread(target=follow, name="dielastic-registry", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            stopped.set()
+            thread.join()
+
+
+def _signature(path: Path) -> tuple[int, ...] | None:
+    """Changes whenever the file does. The change time catches a copy that keeps the old modification time."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    usable = stat.S_ISREG(status.st_mode) and status.st_size <= MAX_FILE_BYTES
+    return (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns) if usable else None

@@ -1,0 +1,117 @@
+"""The JSON of the /models routes and of errors. Large arrays bypass pydantic, which is five times slower."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from dielastic.card import Matrix, Vector
+from dielastic.inference_protocol import TensorMetadata
+
+Row12 = Annotated[list[float], Field(min_length=12, max_length=12)]
+Tangent = Annotated[list[Row12], Field(min_length=12, max_length=12)]
+
+_EXAMPLE_F = [[[1.1, 0.2, 0], [0, 1, 0], [0, 0, 0.91]]]
+
+
+def _example(**fields: Any) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": [fields]})
+
+
+class _Request(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    F: list[Matrix] = Field(description="Deformation gradients: F[n][i][J] = ∂x_i/∂X_J, with det F > 0.")
+    tangent: bool = Field(default_factory=bool, description="Also return the tangent. False if left out.")
+
+
+class EvaluateRequest(_Request):
+    """A batch of states (F, d0)."""
+
+    model_config = _example(F=_EXAMPLE_F, d0=[[0, 0, 0.5]], tangent=True)
+
+    d0: list[Vector] = Field(
+        default_factory=list, description="One electric displacement for each F. Zero if left out."
+    )
+
+
+class FieldRequest(_Request):
+    """A batch of states (F, e0)."""
+
+    model_config = _example(F=_EXAMPLE_F, e0=[[0, 0, 0.05]], tangent=True)
+
+    e0: list[Vector] = Field(description="One material electric field for each F.")
+
+
+class _Reply(BaseModel):
+    model: str
+    version: str = Field(description="A hash of the model file that answered.")
+    energy: list[float]
+    P: list[Matrix] = Field(description="The first Piola-Kirchhoff stress.")
+    tangent: list[Tangent] = Field(
+        default_factory=list,
+        description="The energy's second derivative by F11, F12, …, F33 and the given field. Only if asked for.",
+    )
+    in_range: list[bool] = Field(description="False where a state is outside the calibration range.")
+
+
+class EvaluateReply(_Reply):
+    """The internal energy e(F, d0) and its derivatives."""
+
+    e0: list[Vector] = Field(description="The material electric field.")
+
+
+class FieldReply(_Reply):
+    """The free energy Ψ(F, e0) = e − e0 · d0 and its derivatives."""
+
+    d0: list[Vector] = Field(description="The material electric displacement.")
+
+
+class ErrorReply(BaseModel):
+    """What went wrong, why, and what to change."""
+
+    model_config = _example(
+        error="det F ≤ 0 at 1 of 500 states (first: index 17, det F = -0.03). "
+        "An element has inverted: cut the load step.",
+        code="inadmissible_state",
+        points=[17],
+    )
+
+    error: str
+    code: Literal[
+        "invalid_request",
+        "inadmissible_state",
+        "not_converged",
+        "unknown_model",
+        "too_large",
+        "unauthorized",
+        "overloaded",
+        "unknown_route",
+        "internal_error",
+    ]
+    points: list[int] = Field(default_factory=list, description="The first 100 states at fault, where there are any.")
+
+
+class ServerMetadata(BaseModel):
+    name: str
+    version: str
+    extensions: list[str]
+
+
+class ModelMetadata(BaseModel):
+    name: str
+    versions: list[str]
+    platform: str
+    inputs: list[TensorMetadata]
+    outputs: list[TensorMetadata]
+
+
+class Live(BaseModel):
+    live: bool
+
+
+class Ready(BaseModel):
+    ready: bool
+
+
+class ModelReady(Ready):
+    name: str

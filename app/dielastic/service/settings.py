@@ -1,0 +1,56 @@
+"""The service's settings. Each is a flag of `dielastic serve` and a variable DIELASTIC_<FLAG>."""
+
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from dielastic.bundled import BUNDLED
+
+# One state as JSON with 17 digits, indented by four, is just under this.
+BYTES_PER_POINT = 640
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="DIELASTIC_", env_ignore_empty=True, frozen=True)
+
+    models: Path = BUNDLED
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    workers: int = Field(1, ge=1, le=1024)
+    max_points: int = Field(200_000, ge=1)
+    max_queue: int | None = None
+    client_timeout: float = Field(10, gt=0, allow_inf_nan=False)
+    api_key: SecretStr | None = None
+
+    @property
+    def max_body(self) -> int:
+        return 2**20 + BYTES_PER_POINT * self.max_points
+
+    @property
+    def queue_points(self) -> int:
+        return self.max_queue or 2 * self.max_points
+
+    @field_validator("models")
+    @classmethod
+    def _check_folder(cls, folder: Path) -> Path:
+        if not folder.is_dir():
+            raise ValueError(f"{folder} is not a folder. Name the folder that holds the .onnx files")
+        return folder
+
+    @field_validator("api_key")
+    @classmethod
+    def _trim_key(cls, key: SecretStr | None) -> SecretStr | None:
+        """A key from a file often ends in a newline, which no header can carry."""
+        if key is None:
+            return None
+        if not (trimmed := key.get_secret_value().strip()):
+            raise ValueError("the key is blank. Unset it, or give a real one")
+        return SecretStr(trimmed)
+
+    @model_validator(mode="after")
+    def _check_queue(self) -> Self:
+        if self.max_queue is not None and self.max_queue < self.max_points:
+            raise ValueError(f"max_queue: {self.max_queue} could never admit a request of {self.max_points} points")
+        return self

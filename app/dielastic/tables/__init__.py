@@ -1,0 +1,1 @@
+"""Tables of states: one reader for every command, and one writer."""

@@ -1,0 +1,80 @@
+"""Tables in NumPy's .npz: whole tensors such as F, or one array for each column."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielastic.arrays import SHAPES, Array
+from dielastic.errors import InvalidFile, brief
+from dielastic.files import read_bytes
+from dielastic.states import not_finite
+from dielastic.tables.columns import GROUPS, PATH, identify
+from dielastic.tables.table import Table
+
+_TENSORS = {"f": "F", "p": "P", "d0": "d0", "d": "d0", "e0": "e0", "e": "e0"}
+
+
+def read_npz(path: Path, required: Collection[str], optional: Collection[str]) -> Table:
+    arrays, unknown = _load(path)
+    for group, names in GROUPS.items():
+        if group not in arrays and any(name in arrays for name in names):
+            shapes = {arrays[name].shape if name in arrays else None for name in names}
+            if None in shapes or len(shapes) > 1:
+                raise InvalidFile(f"{path}: {group} needs the arrays {', '.join(names)}, all of one length.")
+            arrays[group] = np.stack([arrays[name] for name in names], axis=-1)
+    if missing := [group for group in required if group not in arrays]:
+        raise InvalidFile(f"{path}: the array {missing[0]} is missing.")
+
+    tensors = {group: _batch(path, group, arrays[group]) for group in [*required, *optional] if group in arrays}
+    batch = tensors["F"].shape[:-2]
+    for group, values in tensors.items():
+        if values.shape != batch + SHAPES[group]:
+            raise InvalidFile(f"{path}: {group} has shape {arrays[group].shape}, but F has {arrays['F'].shape}.")
+        tensors[group] = flat = values.reshape(-1, *SHAPES[group])
+        if not np.isfinite(flat).all():
+            row = not_finite(flat)[0]
+            column = GROUPS[group][np.argmin(np.isfinite(flat[row]))]
+            raise InvalidFile(f"{path}: row {row + 1}, column {column}: the value is not a finite number.")
+    labels = arrays.get(PATH, np.indices(batch)[0] + 1 if len(batch) > 1 else None)
+    if labels is not None and labels.shape != batch:
+        raise InvalidFile(f"{path}: path has shape {labels.shape}, but F has {arrays['F'].shape}.")
+    paths = None if labels is None else labels.astype(str).ravel().tolist()
+    ignored = unknown and "d0" not in arrays and "e0" not in arrays
+    warnings = (
+        [f"{path}: d0 is taken as zero; the arrays {', '.join(map(brief, unknown))} are not used."] if ignored else []
+    )
+    return Table(path, np.arange(len(tensors["F"])) + 1, tensors, paths, warnings=warnings)
+
+
+def _load(path: Path) -> tuple[dict[str, NDArray[Any]], list[str]]:
+    arrays, unknown = {}, []
+    try:
+        with np.load(io.BytesIO(read_bytes(path)), allow_pickle=False) as archive:
+            for key in archive.files:
+                name = _TENSORS.get(key.lower().replace("_", "")) or identify(key)[0]
+                if name in arrays:
+                    raise ValueError(f"two of its arrays could be {name}")
+                if name:
+                    arrays[name] = np.asarray(archive[key])
+                else:
+                    unknown.append(key)
+    except (ValueError, OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InvalidFile(f"{path}: cannot be read as plain NumPy arrays: {error}.") from None
+    return arrays, unknown
+
+
+def _batch(path: Path, group: str, values: NDArray[Any]) -> Array:
+    shape = SHAPES[group]
+    if values.dtype.kind not in "fiu":
+        raise InvalidFile(f"{path}: {group} must hold real numbers, but its type is {values.dtype}.")
+    if len(shape) == 2 and values.shape[-1:] == (9,):
+        values = values.reshape(*values.shape[:-1], 3, 3)
+    if values.shape[-len(shape) :] != shape:
+        raise InvalidFile(f"{path}: {group} has shape {values.shape}, and needs {('N', *shape)} with the batch first.")
+    return values.astype(np.float64)

@@ -1,0 +1,61 @@
+"""The columns of a table, under the names that people give them."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from dielastic.errors import InvalidRequest, brief
+
+GROUPS = {
+    "F": [f"F{i}{j}" for i in "123" for j in "123"],
+    "d0": [f"d0_{i}" for i in "123"],
+    "P": [f"P{i}{j}" for i in "123" for j in "123"],
+    "e0": [f"e0_{i}" for i in "123"],
+}
+PATH = "path"
+SKIP = "_"
+
+_SPELLINGS = (
+    {name.lower().replace("_", ""): name for names in GROUPS.values() for name in names}
+    | {f"{letter}{i}": f"{letter}0_{i}" for letter in "de" for i in "123"}
+    | dict.fromkeys(["path", "loadpath", "pathid", "pathname"], PATH)
+)
+_AXES = str.maketrans("xyz", "123")
+# "P11 [Pa]", "P11 (Pa)", "P11 / Pa", "P11 in Pa"
+_UNIT = re.compile(r"(.+?)\s*(?:\[([^\[\]]*)\]|\((.*)\)|/\s*(.+)|\sin\s+(.+))")
+
+
+def _spelled(text: str) -> str | None:
+    return _SPELLINGS.get(re.sub(r"[\W_]", "", text).lower().translate(_AXES))
+
+
+def identify(heading: object) -> tuple[str | None, str]:
+    """The standard name of a heading, if it has one, and the unit written beside it."""
+    text = unicodedata.normalize("NFKC", str(heading)).strip()
+    if len(text) > 80:
+        return None, ""
+    if name := _spelled(text):
+        return name, ""
+    if (match := _UNIT.fullmatch(text)) and (name := _spelled(match[1])):
+        return name, next(unit for unit in match.groups()[1:] if unit is not None).strip()
+    return None, ""
+
+
+def count_known(headings: Sequence[object]) -> int:
+    return len({identify(heading)[0] for heading in headings} - {None})
+
+
+def expand(spec: str) -> list[str]:
+    """The headings that `--columns F,P,_,_` stands for."""
+    groups = {name.lower(): names for name, names in GROUPS.items()} | {"d": GROUPS["d0"], "e": GROUPS["e0"]}
+    headings = []
+    for word in (word.strip() for word in spec.split(",")):
+        if word.lower() in groups:
+            headings += groups[word.lower()]
+        elif word == SKIP or identify(word)[0]:
+            headings.append(word)
+        else:
+            raise InvalidRequest(
+                f"--columns: unknown name {brief(word)}. Use F, d0, P, e0, path, one column such as F12, or _ to skip."
+            )
+    return headings

@@ -1,0 +1,144 @@
+"""Finding the header and the rows in a text file or a spreadsheet."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from python_calamine import CalamineError, CalamineWorkbook
+
+from dielastic.errors import InvalidFile
+from dielastic.files import read_bytes, read_text
+from dielastic.tables.columns import count_known
+from dielastic.tables.numbers import is_number
+
+Row = tuple[int, list[Any]]  # Its number as an editor shows it, and its cells.
+
+_DELIMITERS = (";", "\t", ",", "|", " ")
+_HEAD_ROWS = 500
+_COMMENT = re.compile(r"\s*(?:[#%!]|//)+\s*")
+_SPREADSHEET_ERROR = re.compile(r"\s*(#[A-Z/0]+[!?]|#N/?[AV]|#{3,}\s*$)")
+_WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[\[(]\S*[\])])?)')
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`rows` can be called again, so that a large file is never held as cells."""
+
+    header: Row | None
+    rows: Callable[[], Iterator[Row]]
+
+
+def is_comment(cells: Sequence[Any]) -> bool:
+    first = cells[0]
+    return isinstance(first, str) and bool(_COMMENT.match(first)) and not _SPREADSHEET_ERROR.match(first)
+
+
+def is_blank(cell: object) -> bool:
+    return isinstance(cell, str) and not cell.strip()
+
+
+def _is_data(cells: Sequence[Any]) -> bool:
+    return sum(map(is_number, cells)) >= 6 and not is_comment(cells)
+
+
+def _filled(rows: Iterable[Row]) -> Iterator[Row]:
+    return (row for row in rows if not all(map(is_blank, row[1])))
+
+
+def _find_header(rows: Iterable[Row]) -> Row | None:
+    """The row above the data that names most columns. A real header wins over a comment that lists them."""
+    candidates = []
+    for number, cells in islice(rows, _HEAD_ROWS):
+        if _is_data(cells):
+            break
+        commented = is_comment(cells)
+        if commented:
+            first = _COMMENT.sub("", cells[0], count=1)
+            cells = [first, *cells[1:]] if first else cells[1:]
+        if (known := count_known(cells)) >= 3:
+            candidates.append(((known, not commented), (number, cells)))
+    return max(candidates, key=lambda each: each[0])[1] if candidates else None
+
+
+def _below(header: Row | None, rows: Iterator[Row]) -> Iterator[Row]:
+    """The rows after the header, or with no header, from the first row of numbers."""
+    for row in rows:
+        if row[0] > header[0] if header else _is_data(row[1]):
+            yield row
+            break
+    yield from rows
+
+
+def text_grid(path: Path) -> Grid:
+    lines = read_text(path).split("\n")
+
+    def split(delimiter: str, start: int = 0) -> Iterator[Row]:
+        return _filled(_split(path, lines, delimiter, start))
+
+    def head(delimiter: str) -> list[Row]:
+        # Line by line, because a title may hold a stray quotation mark.
+        numbers = range(min(len(lines), _HEAD_ROWS))
+        return [(at + 1, cells) for at in numbers for _, cells in _filled(_split(path, [lines[at][:20000]], delimiter))]
+
+    heads = {delimiter: head(delimiter) for delimiter in _DELIMITERS}
+    headers = {delimiter: header for delimiter, rows in heads.items() if (header := _find_header(rows))}
+    if headers:
+        best = max(headers, key=lambda delimiter: count_known(headers[delimiter][1]))
+        header = headers[best]
+        # numpy.savetxt writes its header as given, whatever separates the data.
+        choices = [best, *_DELIMITERS] if _COMMENT.match(lines[header[0] - 1]) else [best]
+        delimiter = next((each for each in choices if any(_is_data(cells) for _, cells in heads[each])), best)
+        return Grid(header, lambda: split(delimiter, header[0]))
+    firsts = {each: row for each, rows in heads.items() if (row := next(_below(None, iter(rows)), None))}
+    if not firsts:
+        return Grid(None, lambda: iter(()))
+    # Split at its commas, "1,5 2,5" also looks like numbers, but they have spaces inside.
+    delimiter = min(firsts, key=lambda each: sum(len(cell.split()) > 1 or ";" in cell for cell in firsts[each][1]))
+    return Grid(None, lambda: split(delimiter, firsts[delimiter][0] - 1))
+
+
+def _split(path: Path, lines: list[str], delimiter: str, start: int = 0) -> Iterator[Row]:
+    rest = islice(lines, start, None)
+    if delimiter == " ":
+        for number, line in enumerate(rest, start + 1):
+            plain = not any(mark in line for mark in '"[(')
+            yield number, line.split() if plain else [quoted or bare for quoted, bare in _WORD.findall(line)]
+        return
+    # A quotation mark left open in a comment would swallow the rows after it.
+    safe = (line.replace('"', "") if line.count('"') % 2 and _COMMENT.match(line) else line for line in rest)
+    reader = csv.reader(
+        (line + "\n" for line in safe), delimiter=delimiter, skipinitialspace=True, strict=len(lines) > 1
+    )
+    number = start + 1
+    try:
+        for cells in reader:
+            yield number, cells
+            number = start + reader.line_num + 1
+    except csv.Error as error:
+        raise InvalidFile(f"{path}: row {number}: a quotation mark is out of place ({error}).") from None
+
+
+def sheet_grid(path: Path) -> Grid:
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(read_bytes(path)))
+        sheets = {
+            name: list(_filled(enumerate(book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1)))
+            for name in book.sheet_names
+        }
+    except CalamineError as error:
+        raise InvalidFile(f"{path}: cannot be read as a spreadsheet: {error}.") from None
+    tables = {name: rows for name, rows in sheets.items() if _find_header(rows)}
+    tables = tables or {name: rows for name, rows in sheets.items() if any(_is_data(cells) for _, cells in rows)}
+    if len(tables) > 1:
+        names = ", ".join(map(repr, tables))
+        raise InvalidFile(f"{path}: the sheets {names} each hold a table. Save each as its own file, or join them.")
+    rows = next(iter(tables.values()), [])
+    margin = min((next(at for at, cell in enumerate(cells) if not is_blank(cell)) for _, cells in rows), default=0)
+    rows = [(number, cells[margin:]) for number, cells in rows]
+    header = _find_header(rows)
+    return Grid(header, lambda: _below(header, iter(rows)))

@@ -1,0 +1,189 @@
+"""The one reader of tables. What is ambiguous or wrong is refused with its file, row and column."""
+
+import io
+import zipfile
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from itertools import islice
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dielastic.arrays import SHAPES, Array
+from dielastic.errors import InvalidFile, brief
+from dielastic.files import read_bytes
+from dielastic.tables.arrays_file import read_npz
+from dielastic.tables.columns import GROUPS, PATH, SKIP, expand, identify
+from dielastic.tables.grid import Grid, Row, is_blank, is_comment, sheet_grid, text_grid
+from dielastic.tables.numbers import Notation, is_number
+from dielastic.tables.table import Table
+
+_BLOCK_ROWS = 10_000
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_NO_UNIT = {"", "-", "[-]", "(-)", "[]", "[1]", "(1)"}
+
+
+def read_table(
+    path: Path, columns: str | None = None, required: Collection[str] = ("F",), optional: Collection[str] = ("d0",)
+) -> Table:
+    """`columns` describes a file with no header. Only the required and optional tensors are read."""
+    described = None if columns is None else expand(columns)
+    kind = _kind(path)
+    if kind == "npz":
+        return read_npz(path, required, optional)
+    grid = sheet_grid(path) if kind == "sheet" else text_grid(path)
+    if grid.header:
+        headings = grid.header[1]
+    elif described:
+        headings = described
+    else:
+        raise InvalidFile(
+            f"{path}: no header with the columns F11 … F33 was found. "
+            "Add one, or describe the file with --columns, such as --columns F,d0,P,e0."
+        )
+    return _Reader(path, grid, headings).read(required, optional)
+
+
+def _kind(path: Path) -> str:
+    """From the content, since a name's ending proves little."""
+    content = read_bytes(path)
+    if not content.startswith((b"PK\x03\x04", _OLD_EXCEL)):
+        return "text"
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return "npz" if any(name.endswith(".npy") for name in archive.namelist()) else "sheet"
+    return "npz" if path.suffix.lower() == ".npz" else "sheet"
+
+
+class _Reader:
+    def __init__(self, path: Path, grid: Grid, headings: list[Any]) -> None:
+        self._path, self._grid = path, grid
+        self._headings = [_text(heading) for heading in headings]
+        while not self._headings[-1]:
+            self._headings.pop()
+        self._place = f"{path}: row {grid.header[0]}" if grid.header else f"{path}: --columns"
+        self._positions: dict[str, int] = {}
+        self._units: dict[str, str] = {}
+        for position, heading in enumerate(self._headings):
+            name, unit = identify(heading)
+            if name in self._positions:
+                raise InvalidFile(
+                    f"{self._place}: the columns {brief(self._headings[self._positions[name]])} and {brief(heading)} "
+                    f"could both be {name}. Remove or rename one."
+                )
+            if name:
+                self._positions[name], self._units[name] = position, unit
+
+    def read(self, required: Collection[str], optional: Collection[str]) -> Table:
+        groups = [*required, *(group for group in optional if self._positions.keys() & GROUPS[group])]
+        names = [name for group in groups for name in GROUPS[group]]
+        others = {
+            position: heading
+            for position, heading in enumerate(self._headings)
+            if position not in self._positions.values() and heading not in ("", SKIP)
+        }
+        if missing := [name for name in names if name not in self._positions]:
+            unused = f" Not recognised: {', '.join(map(brief, others.values()))}." if others else ""
+            raise InvalidFile(f"{self._place}: the column {', '.join(missing)} is missing.{unused}")
+
+        numbers, labels = [], []
+        texts: dict[int, list[str]] = {position: [] for position in others}
+        for number, cells in self._rows():
+            numbers.append(number)
+            if PATH in self._positions:
+                labels.append(_text(self._cell(number, cells, PATH)))
+            for position, column in texts.items():
+                column.append(_text(cells[position]))
+        if not numbers and not self._grid.header:
+            raise InvalidFile(f"{self._path}: it holds no rows of numbers.")
+        values = self._plain_numbers(names)
+        values = self._any_numbers(names) if values is None else values
+        parts = np.split(values, np.cumsum([len(GROUPS[group]) for group in groups])[:-1], axis=1)
+        warnings = []
+        if len(others) >= 3 and not self._positions.keys() & {*GROUPS["d0"], *GROUPS["e0"]}:
+            warnings.append(
+                f"{self._path}: d0 is taken as zero; {', '.join(map(brief, others.values()))} are not used."
+            )
+        repeated = {heading for heading in others.values() if self._headings.count(heading) > 1}
+        return Table(
+            self._path,
+            np.array(numbers, dtype=np.intp),
+            {group: part.reshape(-1, *SHAPES[group]) for group, part in zip(groups, parts, strict=True)},
+            labels if PATH in self._positions else None,
+            {f"{name} ({at + 1})" if name in repeated else name: texts[at] for at, name in others.items()},
+            {group: unit for group in groups if group != "F" and (unit := self._unit(group))},
+            warnings,
+        )
+
+    def _unit(self, group: str) -> str:
+        units = sorted({self._units[name] for name in GROUPS[group]} - _NO_UNIT)
+        if len(units) > 1:
+            raise InvalidFile(f"{self._place}: the columns of {group} are in different units, {brief(units)}. Use one.")
+        return units[0] if units else ""
+
+    def _rows(self) -> Iterator[Row]:
+        width = len(self._headings)
+        starts_with_text = self._positions.get(PATH) == 0 or 0 not in self._positions.values()
+        for index, (number, cells) in enumerate(self._grid.rows()):
+            if is_comment(cells) and not (starts_with_text and sum(map(is_number, cells[1:])) >= 9):
+                continue
+            if len(cells) < width or not all(map(is_blank, cells[width:])):
+                raise InvalidFile(self._wrong_width(number, len(cells)))
+            first = cells[self._positions["F11"]]
+            if index == 0 and all(_text(cells[self._positions[name]]) in _NO_UNIT for name in GROUPS["F"]):
+                if not any(map(is_number, cells)):  # A row of units under the header.
+                    self._units = {name: _text(cells[at]).strip("[]()") for name, at in self._positions.items()}
+                    continue
+            elif first == self._headings[self._positions["F11"]] and list(map(_text, cells[:width])) == self._headings:
+                continue  # The header again, where files were joined.
+            yield number, cells
+
+    def _wrong_width(self, number: int, count: int) -> str:
+        width, source = len(self._headings), "the header" if self._grid.header else "--columns"
+        hint = (
+            f"It ends before column {self._headings[count]}." if count < width else "Is a decimal comma splitting it?"
+        )
+        return f"{self._path}: row {number}: it has {count} cells, but {source} has {width}. {hint}"
+
+    def _cell(self, number: int, cells: list[Any], name: str) -> Any:
+        if is_blank(cell := cells[self._positions[name]]):
+            raise InvalidFile(
+                f"{self._path}: row {number}, column {name}: the cell is empty. Fill it, or remove the row."
+            )
+        return cell
+
+    def _plain_numbers(self, names: list[str]) -> Array | None:
+        """The quick way, for a file whose cells are all numbers as Python writes them."""
+        pick, rows = itemgetter(*(self._positions[name] for name in names)), self._rows()
+        blocks = [np.empty(0)]
+        while cells := [cell for _, row in islice(rows, _BLOCK_ROWS) for cell in pick(row)]:
+            try:
+                if "_" in "".join(cells):  # float() would read 1_0 as 10.
+                    return None
+                blocks.append(np.fromiter(map(float, cells), np.float64, len(cells)))
+            except (ValueError, TypeError):
+                return None
+        values = np.concatenate(blocks).reshape(-1, len(names))
+        return values if np.isfinite(values).all() else None
+
+    def _any_numbers(self, names: list[str]) -> Array:
+        def cells_of(chosen: list[str]) -> Iterator[Any]:
+            return (cells[self._positions[name]] for _, cells in self._rows() for name in chosen)
+
+        notation = Notation(cells_of(GROUPS["F"]), cells_of(names[9:]))
+
+        def read(number: int, cells: list[Any], name: str) -> float:
+            cell = self._cell(number, cells, name)
+            try:
+                return notation.read(cell)
+            except ValueError as cause:
+                raise InvalidFile(f"{self._path}: row {number}, column {name}: {brief(cell)} {cause}.") from None
+
+        values = (read(number, cells, name) for number, cells in self._rows() for name in names)
+        return np.fromiter(values, np.float64).reshape(-1, len(names))
+
+
+def _text(cell: object) -> str:
+    """Spreadsheets hand over a label such as 3 as 3.0."""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()

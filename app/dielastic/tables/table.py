@@ -1,0 +1,56 @@
+"""A table once it has been read."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from dielastic.arrays import Array, Indices
+from dielastic.errors import DielasticError, InvalidFile
+
+
+@dataclass(frozen=True)
+class Table:
+    source: Path
+    rows: Indices  # The row of the file that each state came from.
+    tensors: dict[str, Array]  # Those of F, d0, P and e0 that it has.
+    paths: list[str] | None = None
+    other_columns: dict[str, list[str]] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        with np.errstate(all="ignore"):
+            J = np.linalg.det(self.F)
+        if len(inverted := np.flatnonzero(J <= 0)):
+            raise InvalidFile(
+                f"{self.source}: row {self.rows[inverted[0]]}, columns F11 to F33: det F = {J[inverted[0]]:.3g}, "
+                f"and it must be positive ({len(inverted)} of {len(J)} rows). "
+                "F is the deformation gradient, which is I at rest."
+            )
+
+    @property
+    def F(self) -> Array:
+        return self.tensors["F"]
+
+    @property
+    def d0(self) -> Array:
+        return self.tensors.get("d0", np.zeros((len(self.F), 3)))
+
+    def texts(self, added: dict[str, list[str]]) -> dict[str, list[str]]:
+        """The text columns of a table made from this one: the added ones, its path, and the columns it did not know."""
+        taken = {"energy", *added}
+        kept = {f"{name} (input)" if name in taken else name: column for name, column in self.other_columns.items()}
+        return added | ({} if self.paths is None else {"path": self.paths}) | kept
+
+    @contextmanager
+    def naming_rows(self) -> Iterator[None]:
+        """Adds the file and row to an error about the table's states."""
+        try:
+            yield
+        except DielasticError as error:
+            if not error.points:
+                raise
+            raise type(error)(f"{self.source}: row {self.rows[error.points[0]]}: {error}", error.points) from None
