@@ -2,7 +2,9 @@
 
 from importlib.metadata import version
 
+from dielastic.adapter import FelupeMaterial
 from dielastic.card import Card
+from dielastic.client import RemoteModel, connect
 from dielastic.engine import Model, load
 from dielastic.errors import (
     DielasticError,
@@ -14,6 +16,7 @@ from dielastic.errors import (
     TooLarge,
     Unauthorized,
     UnknownModel,
+    Unreachable,
 )
 from dielastic.results import FieldResult, Result
 
@@ -22,6 +25,7 @@ __version__ = version("dielastic")
 __all__ = [
     "Card",
     "DielasticError",
+    "FelupeMaterial",
     "FieldResult",
     "InadmissibleState",
     "InvalidFile",
@@ -29,9 +33,12 @@ __all__ = [
     "Model",
     "NotConverged",
     "Overloaded",
+    "RemoteModel",
     "Result",
     "TooLarge",
     "Unauthorized",
     "UnknownModel",
+    "Unreachable",
+    "connect",
     "load",
 ]

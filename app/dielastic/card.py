@@ -62,15 +62,13 @@ class StoredCard(Calibration):
     axes: Matrix | None = Field(None, description="The axes of a cubic model, as rows.")
     inputs: list[str] = Field(description="The invariants that the network takes.")
     hidden_layers: list[int]
+    volumetric: Literal["compressible", "nearly_incompressible"] | None = None
     polyconvex: bool
     d0_scale: float = Field(gt=0, description="A typical size of d0, in the model's units.")
 
 
 class Card(StoredCard):
     """What a model is, and where it can be trusted."""
-
-    # A client must go on reading the cards of a newer service.
-    model_config = ConfigDict(extra="ignore")
 
     name: str
     version: str = Field(description="A hash of the model file.")

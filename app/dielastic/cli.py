@@ -4,14 +4,15 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 from typer import Argument, Option
 
 import dielastic
+from dielastic.checks.requirements import check_model
 from dielastic.console import say, warn
-from dielastic.errors import DielasticError, InvalidRequest
+from dielastic.errors import DielasticError, InvalidRequest, brief
 from dielastic.evaluator import CONJUGATE, Given
 from dielastic.files import check_distinct
 from dielastic.tables.reader import read_table
@@ -25,6 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+T = TypeVar("T", int, float, str)
 ModelName = Annotated[str, Argument(metavar="MODEL", help="A bundled model's name, or a .onnx file.")]
 Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
 Columns = Annotated[str | None, Option(metavar="SPEC", help="The columns of a file with no header, as in F,P,_,_.")]
@@ -117,6 +119,70 @@ def generate(
         from dielastic_training.generation.command import generate_file
     count = generate_file(material, settings or [], states, columns, paths or [], concentric, output)
     say(f"Wrote {count} states to {output}.")
+
+
+@app.command()
+def train(
+    output: Output,
+    data: Annotated[list[str] | None, Argument(help="Tables of F and P, with d0 and e0 if there is a field.")] = None,
+    recipe: Annotated[Path | None, Option(help="A TOML file of these choices. Flags override it.")] = None,
+    symmetry: Annotated[str | None, Option(metavar="{isotropic,transverse,cubic}")] = None,
+    direction: Annotated[
+        tuple[float, float, float] | None, Option(metavar="X Y Z", help="The preferred direction. [default: 0 0 1]")
+    ] = None,
+    axes: Annotated[str | None, Option(metavar="A1,…,C3", help="The cube's three axes, as nine numbers.")] = None,
+    columns: Columns = None,
+    test: Annotated[list[str] | None, Option(metavar="DATA", help="A table that is only scored.")] = None,
+    validation: Annotated[list[str] | None, Option(metavar="DATA", help="A table that picks the best start.")] = None,
+    layers: Annotated[str | None, Option(metavar="N,…", help="The hidden layers, as in 16,16. [default: 8]")] = None,
+    inputs: Annotated[str | None, Option(metavar="NAME,…", help="The invariants that the network takes.")] = None,
+    nearly_incompressible: Annotated[
+        bool | None, Option("--nearly-incompressible/--compressible", help="The volumetric term.")
+    ] = None,
+    unconstrained: Annotated[bool | None, Option("--unconstrained", help="Give up guaranteed stability.")] = None,
+    paper: Annotated[bool | None, Option("--paper", help="The paper's inputs and Adam; not exact at rest.")] = None,
+    scaling: Annotated[bool | None, Option(help="Find scales from the data. [default: on]")] = None,
+    starts: Annotated[int | None, Option(help="[default: 4]")] = None,
+    steps: Annotated[int | None, Option(help="For each start. [default: 400, or 2500 epochs of Adam]")] = None,
+    seed: Annotated[int | None, Option(help="[default: 0]")] = None,
+    description: Annotated[str | None, Option(help="Text for the card.")] = None,
+    units: Annotated[str | None, Option(help="Text for the card, such as SI.")] = None,
+) -> None:
+    """Calibrate a model. Also writes its network (.json) and a report (.html) beside it."""
+    flags = {name: value for name, value in locals().items() if name not in ("output", "recipe") and value != []}
+    cube = _listed(axes, float, "--axes")
+    flags["axes"] = cube and [cube[at : at + 3] for at in range(0, len(cube), 3)]
+    flags |= {"direction": direction and list(direction), "layers": _listed(layers, int, "--layers")}
+    flags["inputs"] = _listed(inputs, str, "--inputs")
+    with _train_extra():
+        from dielastic_training.calibration import command
+    command.train(recipe, flags, output)
+
+
+@app.command()
+def check(model: ModelName) -> None:
+    """Test objectivity, symmetry, rest, derivatives, growth and ellipticity. Exits with 1 on a failure."""
+    findings = check_model(dielastic.load(model))
+    say("\n".join(map(str, findings)))
+    raise typer.Exit(0 if all(each.passed for each in findings) else 1)
+
+
+@app.command()
+def study(
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder for the tables and the plot.")],
+    full: Annotated[bool, Option("--full", help="The paper's whole grid, which takes many hours.")] = False,
+) -> None:
+    """Repeat the paper's three studies. An interrupted run resumes when it is started again."""
+    with _train_extra():
+        from dielastic_training.study import command, trials
+    say(command.study(trials.FULL if full else trials.SMALL, output))
+
+
+def _listed(text: str | None, kind: type[T], flag: str) -> list[T] | None:
+    try:
+        return None if text is None else [kind(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise InvalidRequest(f"{flag}: {brief(text)} is not a list of numbers with commas between them.") from None
 
 
 def main() -> None:

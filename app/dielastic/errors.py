@@ -62,6 +62,12 @@ class Overloaded(DielasticError):
     code, status = "overloaded", 503
 
 
+class Unreachable(DielasticError, ConnectionError):
+    """The service did not answer, or something else answered in its place."""
+
+    code, status = "unreachable", 502
+
+
 class InvalidFile(DielasticError, ValueError):
     """A model, network, recipe or table cannot be read or written."""
 

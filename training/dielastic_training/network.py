@@ -137,6 +137,7 @@ class Network(Record):
                 "axes": forms.axes.tolist() if symmetry == "cubic" else None,
                 "inputs": self.invariants,
                 "hidden_layers": [len(layer.bias) for layer in self.layers[:-1]],
+                "volumetric": self.volumetric.kind if self.volumetric and self.volumetric.alpha else None,
                 "polyconvex": self.polyconvex,
                 "d0_scale": self.scales.d0,
             }

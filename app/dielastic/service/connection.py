@@ -1,11 +1,42 @@
 """uvicorn's HTTP protocol, made to drop clients that stall. uvicorn itself times out only idle connections."""
 
 import asyncio
+from typing import Any, cast
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 MIN_BYTES_PER_SECOND = 100_000
 MAX_HEAD_BYTES = 2**16
+
+
+class _JoinedHead:
+    """A transport that sends a reply's head in one write with its body, where uvicorn would use two.
+
+    A proxy can repeat a request on another replica only until it has seen the head. Joined, a small reply from a
+    replica that dies is either whole or absent.
+    """
+
+    def __init__(self, transport: asyncio.Transport) -> None:
+        self._transport, self._head = transport, b""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._transport, name)
+
+    def write(self, data: bytes) -> None:
+        if not self._head and data[:9] == b"HTTP/1.1 ":
+            self._head = bytes(data)
+            asyncio.get_running_loop().call_soon(self._flush)
+        else:
+            head, self._head = self._head, b""
+            self._transport.write(head + data if head else data)
+
+    def _flush(self) -> None:
+        if self._head and not self._transport.is_closing():
+            self.write(b"")
+
+    def close(self) -> None:
+        self._flush()
+        self._transport.close()
 
 
 class ImpatientProtocol(HttpToolsProtocol):
@@ -14,7 +45,7 @@ class ImpatientProtocol(HttpToolsProtocol):
     timeout = 10.0
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        super().connection_made(transport)
+        super().connection_made(cast(asyncio.Transport, _JoinedHead(transport)))
         self._credit, self._moved, self._unsent = self.timeout, 0, 0
         self._receiving, self._head_bytes = True, 0
         self._in_head = False

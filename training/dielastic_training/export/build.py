@@ -42,7 +42,7 @@ def _range_margins(card: StoredCard, forms: Forms) -> list[Polynomial]:
     low, high = 1 - RANGE_SLACK, 1 + RANGE_SLACK
 
     def at_most(size: float, squared: Polynomial) -> Polynomial:
-        return -squared + (high * size / card.d0_scale + 1e-6) ** 2
+        return -squared + (high * size / card.d0_scale) ** 2
 
     margins = [J - low * bounds.J.min, -J + high * bounds.J.max, at_most(bounds.d0, forms.d0())]
     # ±(FᵀF − λ² I) has no negative eigenvalue if none of its three principal invariants is negative.

@@ -44,8 +44,10 @@ class ChainRule:
         direct = total(stress * factor * INVARIANTS[name](forms) for name, factor in network.linear.items() if factor)
         self._gradients = kinematics.add_forms(rows, forms)
         if network.volumetric:
-            rows.hold(self.graph.op("Sub", rows.take([J]), np.ones(1)), [J_MINUS_1])
             direct += stress * network.volumetric.alpha * VOLUMETRIC[network.volumetric.kind]
+
+        if any("J-1" in each.variables for each in [direct, *inputs]):
+            rows.hold(self.graph.op("Sub", rows.take([J]), np.ones(1)), [J_MINUS_1])
 
         self._z = _combine(weight, inputs)
         self._hidden = []

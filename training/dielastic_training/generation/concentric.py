@@ -59,7 +59,7 @@ class Concentric(BaseModel):
         u = np.empty((self.paths, self.states, 12))
         u[..., 9:] = (spread(self.d0_directions, 3, random)[d0_direction] * lengths[:, None])[:, None]
         u[..., :9] = isochoric[direction]
-        u[..., :9] *= np.cbrt(random.uniform(*sorted(self.J), self.paths))[:, None, None]
+        u[..., :9] *= np.cbrt(random.uniform(min(self.J), max(self.J), self.paths))[:, None, None]
         return u
 
 

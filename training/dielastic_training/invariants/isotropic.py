@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from dielastic_training.invariants.forms import LOG_J, Forms, J, Symmetry
+from dielastic_training.invariants.forms import J_MINUS_1, LOG_J, Forms, J, Symmetry
 from dielastic_training.polynomial import Polynomial
 
 
@@ -17,9 +17,11 @@ ISOTROPIC = Symmetry(
         "I2": lambda q: q.H(),
         "I1_bar": lambda q: J ** Fraction(-2, 3) * q.F(),
         "I2_bar": lambda q: J**-2 * q.H() ** Fraction(3, 2),
+        "I2/J": lambda q: q.H() / J,
         "J": lambda q: J,
         "-J": lambda q: -J,
         "-log(J)": lambda q: -LOG_J,
+        "(J-1)^2": lambda q: J_MINUS_1**2,
         "I4": lambda q: q.d0(),
         "I5": lambda q: q.d(),
         "I5/J": lambda q: q.d() / J,
@@ -27,5 +29,5 @@ ISOTROPIC = Symmetry(
     },
     unconstrained={"I6": lambda q: q.Hd0()},
     paper_inputs=("I1", "I2", "J", "-J", "I4", "I5"),
-    default_inputs=("I1", "I2", "I1_bar", "I2_bar", "J", "-J", "-log(J)", "I4", "I5", "I5/J"),
+    default_inputs=("I1", "I2", "I1_bar", "I2_bar", "I2/J", "J", "-J", "-log(J)", "(J-1)^2", "I4", "I5", "I5/J"),
 )

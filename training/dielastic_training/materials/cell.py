@@ -114,7 +114,7 @@ class Cell:
         P, _ = unstack(self._phases.respond(local_F, local_d0)[1])
         flux = np.concatenate([P, -local_d0[..., None, :]], axis=-2) * self._weights[..., None, None]
         forces = np.einsum("eqiJ,eqJa->eia", flux, self._gradients, optimize=True)
-        residual = np.bincount(self._unknowns.ravel(), forces.ravel(), self._size)
+        residual = np.bincount(self._unknowns.ravel(), forces.ravel(), self._size).astype(float)
         residual[-3:] = d0 + flux[..., 3, :].sum((0, 1))
         return residual
 

@@ -59,8 +59,23 @@ class Laminate(Composite):
     def _average(self, values: Array) -> Array:
         return self.c_a * values[0] + (1 - self.c_a) * values[1]
 
-    @np.errstate(all="ignore")
     def respond(self, F: Array, d0: Array) -> Response:
+        return self._equilibrium(F, d0)[0]
+
+    def respond_with_tangent(self, F: Array, d0: Array) -> tuple[Response, Array]:
+        """Also ∂²e/∂u², for use as the true material in a finite-element solver."""
+        response, x = self._equilibrium(F, d0)
+        tangents = self._layers.tangent(*self._split(stack(F, d0), x))
+        coupling = (tangents[0] - tangents[1]) @ self._jump
+        relaxation = coupling @ np.linalg.solve(self._hessian(tangents), coupling.mT)
+        return response, self._average(tangents) - self.c_a * (1 - self.c_a) * relaxation
+
+    def _hessian(self, tangents: Array) -> Array:
+        """Of the energy by (α, β), divided by c_a c_b."""
+        return self._jump.T @ self._average(tangents[::-1]) @ self._jump
+
+    @np.errstate(all="ignore")
+    def _equilibrium(self, F: Array, d0: Array) -> tuple[Response, Array]:
         u, x = stack(F, d0), np.zeros((len(F), 5))
         energies, gradients = self._layers.respond(*self._split(u, x))
         size = np.abs(u[:, :9]).max(1), np.abs(d0).max(1)
@@ -68,9 +83,8 @@ class Laminate(Composite):
         active = np.arange(len(F) if 0 < self.c_a < 1 else 0)
         for _ in range(MAX_ITERATIONS):
             if not len(active):
-                return Response(self._average(energies), *unstack(self._average(gradients)))
-            tangents = self._layers.tangent(*self._split(u[active], x[active]))
-            hessian = self._jump.T @ self._average(tangents[::-1]) @ self._jump
+                return Response(self._average(energies), *unstack(self._average(gradients))), x
+            hessian = self._hessian(self._layers.tangent(*self._split(u[active], x[active])))
             residual = (gradients[0, active] - gradients[1, active]) @ self._jump
             try:
                 step = -np.linalg.solve(hessian, residual[..., None])[..., 0]

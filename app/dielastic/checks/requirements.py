@@ -1,0 +1,116 @@
+"""Objectivity, symmetry, rest, consistent derivatives, growth and ellipticity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dielastic.arrays import Array
+from dielastic.card import Card
+from dielastic.checks.ellipticity import weakest_wave
+from dielastic.checks.sampling import random_rotations, rotations, sample_states
+from dielastic.engine import Model
+
+EXACT = 1e-9
+# A structural tensor that was typed to five digits has its symmetry to no more.
+TYPED = 1e-4
+DIFFERENCES = 1e-6
+
+
+@dataclass(frozen=True)
+class Finding:
+    name: str
+    passed: bool
+    detail: str
+
+    def __str__(self) -> str:
+        return f"{'pass' if self.passed else 'FAIL'}  {self.name:<12} {self.detail}"
+
+
+def check_model(model: Model) -> list[Finding]:
+    """The same model always gives the same findings."""
+    random = np.random.default_rng(0)
+    F, d0 = sample_states(model, 3000, random)
+    probe = _Probe(model, random_rotations(len(F[:300]), random) @ F[:300], d0[:300])
+    findings = [probe.objectivity(random), probe.symmetry(random), probe.rest(), probe.derivatives(), probe.growth()]
+    weakest = weakest_wave(model, F, d0, random)
+    where = ", ".join(f"{name} = {_listed(getattr(weakest, name))}" for name in ("F", "d0", "N"))
+    elliptic = weakest.margin >= -EXACT * weakest.stiffest
+    detail = f"{'' if elliptic else 'lost: '}the smallest margin is {weakest.margin:.3g}, at {where}"
+    return [*filter(None, findings), Finding("ellipticity", elliptic, detail)]
+
+
+def _listed(values: Array) -> str:
+    return f"[{', '.join(_listed(each) if each.ndim else f'{each:.5g}' for each in values)}]"
+
+
+def _within(name: str, what: str, error: float, limit: float) -> Finding:
+    return Finding(name, bool(error <= limit), f"{what} {error:.1e} (limit {limit:.0e})")
+
+
+def _symmetries(card: Card, count: int, random: np.random.Generator) -> Array | None:
+    if card.symmetry == "isotropic":
+        return random_rotations(count, random)
+    if card.direction:
+        return rotations(np.tile(card.direction, (count, 1)), random.uniform(0, 2 * np.pi, count))
+    if card.axes:
+        turns = [
+            rotations(np.array(card.axes)[random.integers(3, size=count)], np.full(count, np.pi / 2)) for _ in "abc"
+        ]
+        return turns[0] @ turns[1] @ turns[2]
+    return None
+
+
+class _Probe:
+    """Works in (F, d0 / d0_scale), where every derivative is a stress. Errors are relative to the tangent."""
+
+    def __init__(self, model: Model, F: Array, d0: Array) -> None:
+        self._model, self._F, self._d0 = model, F, d0
+        self._scale = np.repeat([1.0, model.card.d0_scale], [9, 3])
+        self._response = self._respond(F, d0)
+        self._tangent = np.asarray(model.evaluate(F, d0, tangent=True).tangent) * np.outer(self._scale, self._scale)
+        self._size = np.abs(self._tangent).max(axis=(1, 2)) + np.abs(self._response[:, 1:]).max(axis=1) + 1e-300
+
+    def _respond(self, F: Array, d0: Array, left: Array | None = None, right: Array | None = None) -> Array:
+        """(e, P, e0) at (left F rightᵀ, right d0), rotated back."""
+        left, right = (np.eye(3) if each is None else each for each in (left, right))
+        result = self._model.evaluate(left @ F @ right.mT, (right @ d0[..., None])[..., 0])
+        P, e0 = left.mT @ result.P @ right, (right.mT @ result.e0[..., None])[..., 0]
+        return np.column_stack([result.energy, np.hstack([P.reshape(-1, 9), e0]) * self._scale])
+
+    def _relative(self, error: Array) -> float:
+        return float((np.abs(error).reshape(len(error), -1).max(axis=1) / self._size[: len(error)]).max())
+
+    def objectivity(self, random: np.random.Generator) -> Finding:
+        rotated = self._respond(self._F, self._d0, left=random_rotations(len(self._F), random))
+        return _within(
+            "objectivity", "rotating F changes the response by", self._relative(rotated - self._response), EXACT
+        )
+
+    def symmetry(self, random: np.random.Generator) -> Finding | None:
+        card = self._model.card
+        if (Q := _symmetries(card, len(self._F), random)) is None:
+            return None
+        error = self._relative(self._respond(self._F, self._d0, right=Q) - self._response)
+        limit = TYPED if card.direction and not card.calibration_range else EXACT
+        return _within("symmetry", f"the {card.symmetry} group changes the response by", error, limit)
+
+    def rest(self) -> Finding:
+        error = self._relative(self._respond(np.eye(3)[None], np.zeros((1, 3))))
+        return _within("rest", "energy, P and e0 at F = I, d0 = 0 reach", error, EXACT)
+
+    def derivatives(self) -> Finding:
+        def shifted(step: Array) -> Array:
+            return self._respond(self._F + step[:9].reshape(3, 3), self._d0 + step[9:])
+
+        h = 1e-5
+        columns = [8 * (shifted(s) - shifted(-s)) - shifted(2 * s) + shifted(-2 * s) for s in np.diag(h * self._scale)]
+        exact = np.concatenate([self._response[:, None, 1:], self._tangent], axis=1)
+        error = self._relative(np.stack(columns, axis=-1) / (12 * h) - exact)
+        return _within("tangent", "P, e0 and the tangent differ from finite differences by", error, DIFFERENCES)
+
+    def growth(self) -> Finding | None:
+        if self._model.card.volumetric != "compressible":
+            return None
+        energy = self._model.evaluate(np.cbrt([1e-4, 1e-6, 1e-8])[:, None, None] * np.eye(3)).energy
+        grows = bool(0 < 2 * energy[0] < energy[1] < energy[2] / 2)
+        return Finding("growth", grows, f"the energy at J = 1e-4, 1e-6 and 1e-8 is {_listed(energy)}")

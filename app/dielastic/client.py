@@ -1,0 +1,183 @@
+"""A model in a service, over the binary path of the Open Inference Protocol."""
+
+import math
+import os
+import random
+import time
+from typing import Any, Self
+from urllib.parse import quote
+
+import httpx
+import numpy as np
+import orjson
+
+from dielastic import errors
+from dielastic.arrays import SHAPES, Array
+from dielastic.card import Card
+from dielastic.errors import (
+    DielasticError,
+    InadmissibleState,
+    InvalidRequest,
+    NotConverged,
+    Overloaded,
+    TooLarge,
+    Unreachable,
+)
+from dielastic.evaluator import Evaluator, Given, Tensors, output_names
+from dielastic.inference_protocol import DTYPES, HEADER_LENGTH, describe, header, raw
+from dielastic.states import States
+
+# States in one request: enough to hide the round trip, and few enough to share the service's queue.
+BATCH = 20_000
+# How often a batch starts again because the model was replaced under it.
+RESTARTS = 3
+# Replicas notice a new file up to this long apart.
+SETTLE_SECONDS = 0.5
+
+_BY_CODE = {kind.code: kind for kind in DielasticError.__subclasses__() if kind.__module__ == errors.__name__}
+
+
+class RemoteModel(Evaluator):
+    """Has the methods of an in-process model, and raises the same errors. `card` follows the served version."""
+
+    def __init__(self, url: str, name: str, api_key: str | None, timeout: float, retries: int) -> None:
+        key = (api_key or os.environ.get("DIELASTIC_API_KEY") or "").strip()
+        if not url.lower().startswith(("http://", "https://")):
+            raise InvalidRequest(
+                f"The service's URL must start with http:// or https://, but it is {errors.brief(url)}."
+            )
+        headers = {b"Authorization": f"Bearer {key}".encode()} if key else {}
+        # A solver may think for a while between two calls. The service keeps an idle connection for 75 s.
+        limits = httpx.Limits(keepalive_expiry=60)
+        self._http = httpx.Client(base_url=url, headers=headers, timeout=timeout, limits=limits)
+        self._name, self._retries, self._batch = quote(name, safe=""), retries, BATCH
+        try:
+            self._read_card()
+        except BaseException:
+            self.close()
+            raise
+
+    def __repr__(self) -> str:
+        return f"<dielastic.RemoteModel {self.card.name} {self.card.version}>"
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _read_card(self) -> None:
+        reply = self._request("GET", f"/models/{self._name}")
+        try:
+            self.card = Card.model_validate_json(reply.content, extra="ignore")
+        except ValueError:
+            raise Unreachable(f"{reply.url.host} did not answer with a card. Is it a dielastic service?") from None
+
+    def _respond(self, states: States, given: Given, tangent: bool) -> tuple[str, Tensors]:
+        for _ in range(RESTARTS + 1):
+            if answer := self._from_one_version(states, given, output_names(given, tangent)):
+                if answer[0] != self.card.version:
+                    self._read_card()
+                return answer
+            time.sleep(SETTLE_SECONDS)
+        raise Overloaded(
+            f"The model was replaced {RESTARTS + 1} times during one batch. Try again once it has settled."
+        )
+
+    def _from_one_version(self, states: States, given: Given, names: list[str]) -> tuple[str, Tensors] | None:
+        """None if two pieces were answered by different versions."""
+        count, start, versions = len(states.F), 0, set[str]()
+        outputs = {name: np.empty((count, *SHAPES[name]), bool if name == "in_range" else float) for name in names}
+        failures: list[tuple[slice, DielasticError]] = []
+        while start < count or not (versions or failures):
+            piece = slice(start, min(count, start + self._batch))
+            try:
+                versions.add(self._infer({"F": states.F[piece], given: states.field[piece]}, outputs, piece))
+            except TooLarge:
+                if piece.stop - start <= 1:
+                    raise
+                self._batch = (piece.stop - start) // 2
+                continue
+            except (InadmissibleState, NotConverged) as error:
+                failures.append((piece, error))
+            if len(versions) > 1:
+                return None
+            start = piece.stop
+        if failures:
+            raise _merged(failures, count)
+        return versions.pop(), outputs
+
+    def _infer(self, inputs: dict[str, Array], outputs: Tensors, piece: slice) -> str:
+        head = header(
+            {
+                "inputs": [describe(name, array, binary=True) for name, array in inputs.items()],
+                "outputs": [{"name": name} for name in outputs],
+                "parameters": {"binary_data_output": True},
+            }
+        )
+        reply = self._request(
+            "POST",
+            f"/v2/models/{self._name}/infer",
+            content=b"".join([head, *map(raw, inputs.values())]),
+            headers={HEADER_LENGTH: str(len(head)), "Content-Type": "application/octet-stream"},
+        )
+        try:
+            offset = int(reply.headers[HEADER_LENGTH])
+            message = orjson.loads(reply.content[:offset])
+            for (name, array), tensor in zip(outputs.items(), message["outputs"], strict=True):
+                if (tensor["name"], tuple(tensor["shape"])) != (name, array[piece].shape):
+                    raise ValueError(f"{tensor['name']} of shape {tensor['shape']} in place of {name}")
+                values = np.frombuffer(reply.content, DTYPES[tensor["datatype"]], math.prod(tensor["shape"]), offset)
+                array[piece], offset = values.reshape(tensor["shape"]), offset + values.nbytes
+            return message["model_version"]
+        except (KeyError, TypeError, ValueError) as error:
+            raise Unreachable(f"The reply is not the tensors that were asked for: {error!r}.") from None
+
+    def _request(self, method: str, path: str, **arguments: Any) -> httpx.Response:
+        """Evaluation changes nothing, so a request is safe to repeat."""
+        attempt = 0
+        while True:
+            pause = min(0.1 * 2**attempt, 5.0)
+            try:
+                reply = self._http.request(method, path, **arguments)
+            except httpx.TransportError as cause:
+                # A kept connection may have been closed just then. A service that is down gets only a short wait.
+                if attempt >= min(self._retries, 2) or isinstance(cause, httpx.TimeoutException):
+                    raise Unreachable(f"No answer from {self._http.base_url.netloc.decode()}: {cause!r}.") from cause
+            else:
+                if reply.is_success:
+                    return reply
+                if reply.status_code not in (502, 503) or attempt >= self._retries:
+                    raise _error_of(reply)
+                asked = reply.headers.get("Retry-After", "")
+                pause = max(pause, min(float(asked), 30.0) if asked.isdecimal() else 0.0)
+            # Clients that were refused together should not return together. A seeded generator is left alone.
+            time.sleep(pause * random.SystemRandom().uniform(1, 1.5))
+            attempt += 1
+
+
+def _error_of(reply: httpx.Response) -> DielasticError:
+    try:
+        body = orjson.loads(reply.content)
+        return _BY_CODE.get(body["code"], DielasticError)(body["error"], body.get("points", ()))
+    except (ValueError, KeyError, TypeError):  # A proxy's page.
+        kind = {401: errors.Unauthorized, 413: TooLarge, 503: Overloaded}.get(reply.status_code, Unreachable)
+        return kind(f"HTTP {reply.status_code} from {reply.url.host}: {errors.brief(reply.text, 200)}")
+
+
+def _merged(failures: list[tuple[slice, DielasticError]], count: int) -> DielasticError:
+    """One error for the whole batch, in the caller's indexing. As in process, an inadmissible state comes first."""
+    failures = [each for each in failures if isinstance(each[1], InadmissibleState)] or failures
+    (first, error), points = failures[0], [piece.start + at for piece, error in failures for at in error.points]
+    if first.stop - first.start == count:
+        return error
+    part = f"First at index {points[0]} of {count}. In the part from index {first.start}, counted from there: {error}"
+    return type(error)(part, points)
+
+
+def connect(url: str, model: str, *, api_key: str | None = None, timeout: float = 60, retries: int = 6) -> RemoteModel:
+    """A served model. The key defaults to DIELASTIC_API_KEY, and `retries` bounds the attempts after a 503."""
+    return RemoteModel(url, model, api_key, timeout, retries)

@@ -1,0 +1,126 @@
+import json
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import httpx
+import numpy as np
+import pytest
+
+import dielastic
+from tests.support.networks import states
+from tests.support.processes import free_port
+
+LOCAL = dielastic.load("laminate")
+
+
+@pytest.fixture
+def remote(server):
+    with dielastic.connect(server.url, "laminate") as model:
+        yield model
+
+
+@pytest.mark.parametrize("method", ["evaluate", "evaluate_at_field"])
+@pytest.mark.parametrize("batch", [(), (0,), (3, 2), (3, 4001)])
+def test_the_same_results_as_in_process(remote, method, batch):
+    F, field = states(int(np.prod(batch)), field=0.1)
+    F, field = np.asfortranarray(F.reshape(*batch, 3, 3)), field.reshape(*batch, 3)
+    actual, expected = (getattr(model, method)(F, field, tangent=True) for model in (remote, LOCAL))
+    assert type(actual) is type(expected) and actual.version == expected.version and remote.card == LOCAL.card
+    for name, value in vars(expected).items():
+        if name != "version":
+            np.testing.assert_allclose(getattr(actual, name), value, rtol=1e-11, atol=1e-11, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("factor", "field", "kind"),
+    [(-1, 0, dielastic.InadmissibleState), (np.nan, 0, dielastic.InvalidRequest), (1, 1e300, dielastic.DielasticError)],
+)
+def test_the_same_errors_with_the_callers_indices(remote, factor, field, kind):
+    F, e0 = np.tile(np.eye(3), (12_000, 1, 1)), np.zeros((12_000, 3))
+    points = [3, 5001, 11_999]
+    F[points] *= factor
+    e0[points] = field
+    errors = []
+    for model in (remote, LOCAL):
+        with pytest.raises(kind) as caught:
+            model.evaluate_at_field(F, e0)
+        errors.append(caught.value)
+    assert type(errors[0]) is type(errors[1]) and errors[0].points == errors[1].points == points
+
+
+def test_errors_on_connecting(server):
+    with pytest.raises(dielastic.UnknownModel, match="laminate"):
+        dielastic.connect(server.url, "absent")
+    with pytest.raises(dielastic.Unreachable, match=r"127\.0\.0\.1"):
+        dielastic.connect(f"http://127.0.0.1:{free_port()}", "ti")
+    with pytest.raises(dielastic.InvalidRequest, match="http://"):
+        dielastic.connect("127.0.0.1:8000", "ti")
+
+
+@contextmanager
+def scripted(server, script):
+    """A proxy that answers POST number n with the model `script(n)`, or with 503 where that is None."""
+    posts, ports = [], set()
+
+    class Handler(BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"
+
+        def do_GET(self):
+            self.answer(server.http.get(self.path))
+
+        def do_POST(self):
+            body, name = self.rfile.read(int(self.headers["Content-Length"])), script(len(posts))
+            posts.append(name)
+            busy = httpx.Response(
+                503, content=json.dumps({"error": "full", "code": "overloaded"}), headers={"Retry-After": "2"}
+            )
+            self.answer(
+                server.http.post(f"/v2/models/{name}/infer", content=body, headers=dict(self.headers)) if name else busy
+            )
+
+        def answer(self, reply):
+            ports.add(self.client_address[1])
+            self.send_response_only(reply.status_code)
+            for header in reply.headers.items():
+                self.send_header(*header)
+            self.end_headers()
+            self.wfile.write(reply.content)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as proxy:
+        threading.Thread(target=proxy.serve_forever, args=[0.02]).start()
+        try:
+            with dielastic.connect(f"http://127.0.0.1:{proxy.server_port}", "laminate", retries=3) as model:
+                yield model, posts, ports
+        finally:
+            proxy.shutdown()
+
+
+@pytest.fixture
+def pauses(monkeypatch):
+    pauses = []
+    monkeypatch.setattr("dielastic.client.time", type("Clock", (), {"sleep": pauses.append}))
+    monkeypatch.setattr("dielastic.client.BATCH", 10)
+    return pauses
+
+
+def test_it_backs_off_on_one_connection(server, pauses):
+    with scripted(server, lambda n: "laminate" if n > 1 else None) as (model, posts, ports):
+        np.testing.assert_allclose(model.evaluate(*states(25)).P, LOCAL.evaluate(*states(25)).P, atol=1e-12)
+    assert (len(posts), len(ports), len(pauses)) == (5, 1, 2) and min(pauses) >= 2
+
+
+def test_it_gives_up_after_its_retries(server, pauses):
+    with scripted(server, lambda n: None) as (model, posts, _), pytest.raises(dielastic.Overloaded):
+        model.evaluate(np.eye(3))
+    assert len(posts) == 4
+
+
+def test_it_never_mixes_two_versions(server, pauses):
+    expected = dielastic.load("cubic").evaluate(*states(25))
+    with scripted(server, lambda n: "laminate" if n < 2 else "cubic") as (model, _, _):
+        result = model.evaluate(*states(25))
+    assert result.version == expected.version
+    np.testing.assert_allclose(result.P, expected.P, atol=1e-12)
+    with scripted(server, lambda n: ["ti", "cubic"][n % 2]) as (model, _, _), pytest.raises(dielastic.Overloaded):
+        model.evaluate(*states(25))

@@ -1,0 +1,99 @@
+"""Real nginx with the shipped configuration, before two replicas. Only addresses, ports and paths are changed."""
+
+import socket
+import socketserver
+import struct
+import subprocess
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+
+import httpx
+import numpy as np
+import pytest
+
+import dielastic
+from tests.support.networks import states
+from tests.support.processes import ROOT, answers, free_port, serving, wait_until
+from tests.support.sockets import read_reply
+from tests.support.tools import tool
+
+ADDRESSES = ["127.0.0.2", "127.0.0.3"]
+
+
+class Replicas(socketserver.BaseRequestHandler):
+    """Answers every DNS question with both replicas, as Docker does for a scaled service."""
+
+    def handle(self):
+        query, channel = self.request
+        records = [struct.pack("!HHHIH4s", 0xC00C, 1, 1, 60, 4, socket.inet_aton(each)) for each in ADDRESSES]
+        head = query[:2] + struct.pack("!5H", 0x8180, 1, len(records), 0, 0)
+        channel.sendto(head + query[12:] + b"".join(records), self.client_address)
+
+
+@contextmanager
+def running(command):
+    with subprocess.Popen(command) as process:
+        try:
+            yield
+        finally:
+            process.terminate()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    nginx, front, back = tool("nginx"), free_port(), free_port()
+    with ExitStack() as stack:
+        dns = stack.enter_context(socketserver.UDPServer(("127.0.0.1", 0), Replicas))
+        threading.Thread(target=dns.serve_forever).start()
+        stack.callback(dns.shutdown)
+        replicas = [stack.enter_context(serving(host=address, port=back)) for address in ADDRESSES]
+        text = (ROOT / "deploy/nginx.conf").read_text()
+        changes = {
+            "/tmp/": f"{tmp_path}/",
+            "listen 8080": f"listen 127.0.0.1:{front}",
+            "$replicas:8000": f"$replicas:{back}",
+            "127.0.0.11": f"127.0.0.1:{dns.server_address[1]}",
+        }
+        for old, new in changes.items():
+            assert old in text
+            text = text.replace(old, new)
+        (tmp_path / "nginx.conf").write_text(text)
+        stack.enter_context(running([nginx, "-e", "stderr", "-c", tmp_path / "nginx.conf", "-g", "daemon off;"]))
+        wait_until(lambda: answers(f"http://127.0.0.1:{front}"))
+        yield front, replicas
+
+
+def test_every_request_gets_its_answer_while_a_replica_is_killed(cluster):
+    port, replicas = cluster
+    url, (F, d0) = f"http://127.0.0.1:{port}", states(2000)
+    expected = dielastic.load("ti").evaluate(F, d0, tangent=True)
+
+    def plain_client(first):
+        """Never retries, so only nginx can save its requests."""
+        with httpx.Client(base_url=url, timeout=30) as http:
+            for at in range(first, 2000, 4):
+                reply = http.post("/models/ti/evaluate", json={"F": [F[at].tolist()], "d0": [d0[at].tolist()]})
+                np.testing.assert_allclose(reply.raise_for_status().json()["P"][0], expected.P[at], atol=1e-10)
+
+    def solver():
+        with dielastic.connect(url, "ti") as model:
+            for _ in range(40):
+                np.testing.assert_allclose(model.evaluate(F, d0, tangent=True).tangent, expected.tangent, atol=1e-9)
+
+    with ThreadPoolExecutor(5) as pool:
+        clients = [*(pool.submit(plain_client, first) for first in range(4)), pool.submit(solver)]
+        wait_until(lambda: all(replica.log.count("/evaluate") > 50 for replica in replicas))
+        replicas[0].process.kill()
+        assert not all(client.done() for client in clients)
+        for client in clients:
+            client.result()
+
+    with socket.create_connection(("127.0.0.1", port)) as client:
+        client.sendall(b"POST /models/ti/evaluate HTTP/1.1\r\nHost: x\r\nContent-Length: 1000000000\r\n\r\n")
+        status, error = read_reply(client)
+    assert (status, error["code"]) == (413, "too_large")
+    replicas[1].process.kill()
+    replicas[1].process.wait()
+    reply = httpx.post(f"{url}/models/ti/evaluate", json={"F": []})
+    assert (reply.status_code, reply.json()["code"], reply.headers["Retry-After"]) == (503, "overloaded", "1")

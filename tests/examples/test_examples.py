@@ -1,0 +1,49 @@
+import sys
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+import dielastic
+from examples.actuator import Actuator
+from tests.support.processes import ROOT, run, succeed
+from tests.support.tools import tool
+
+
+@pytest.mark.parametrize("name", ["laminate", "laminate-unconstrained"])
+def test_the_actuator_converges_quadratically(name):
+    solution = Actuator().solve(dielastic.load(name))
+    assert solution.tip_deflection < -0.5 and solution.in_range
+    for residuals in solution.residuals:
+        assert len(residuals) - 1 <= 6 and residuals[-1] <= 1e-10
+        # The last iteration above the level of rounding squares the residual.
+        before, after = [pair for pair in pairwise(residuals) if pair[1] > 1e-12][-1]
+        assert before < 1e-3 and after <= 100 * before**2
+
+
+def test_the_actuator_has_the_same_solution_over_http(server):
+    actuator = Actuator((4, 1, 2))
+    with dielastic.connect(server.url, "laminate") as remote:
+        over_http, in_process = (actuator.solve(model) for model in (remote, dielastic.load("laminate")))
+    np.testing.assert_allclose(over_http.x, in_process.x, rtol=0, atol=1e-11)
+
+
+def test_the_actuator_script_draws_its_picture(server, tmp_path):
+    result = succeed(ROOT / "examples/actuator.py", "--url", server.url, command=[sys.executable], cwd=tmp_path)
+    assert "tip deflection" in result.stdout and (tmp_path / "actuator.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_c_client(server, tmp_path):
+    client = tmp_path / "client"
+    succeed(
+        "-std=c99", "-O2", "-Wall", "-Wextra", "-Werror", ROOT / "examples/client.c", "-o", client, command=[tool("cc")]
+    )
+    lines = succeed("127.0.0.1", server.port, "laminate", command=[client]).stdout.splitlines()
+    F = [[[1.1, 0.2, 0], [0, 1, 0], [0, 0, 0.91]], np.diag([3, 1, 1])]
+    for printed, field in ((lines[:4], 0.5), (lines[4:], 1.0)):
+        expected = dielastic.load("laminate").evaluate(F, [[0, 0, field], [0.1, 0, 0]], tangent=True)
+        assert len(printed) == 4
+        for name, *numbers in map(str.split, printed):
+            assert list(map(float, numbers)) == getattr(expected, name).ravel().tolist()
+    refused = run("127.0.0.1", server.port, "absent", command=[client])
+    assert refused.returncode == 1 and "404" in refused.stderr and "unknown_model" in refused.stderr

@@ -1,0 +1,124 @@
+import signal
+import subprocess
+
+import numpy as np
+import psutil
+import pytest
+from scipy.linalg import logm
+from scipy.spatial.distance import pdist
+
+import dielastic
+from dielastic.tables.reader import read_table
+from dielastic.tables.writer import write_table
+from dielastic_training.generation.concentric import Concentric, spread
+from dielastic_training.generation.continuation import follow
+from dielastic_training.generation.load_path import PRESETS, parse_path
+from dielastic_training.generation.plan import as_tensors, generate
+from dielastic_training.materials import make_material
+from tests.support.networks import states
+from tests.support.processes import DIELASTIC, refusal, succeed, wait_until
+
+
+def read(path):
+    return read_table(path, required=["F", "d0", "P", "e0"], optional=[])
+
+
+def test_the_ten_laminate_paths(tmp_path):
+    succeed("generate", "laminate", "-o", tmp_path / "data.csv")
+    table = read(tmp_path / "data.csv")
+    F, d0, P = (table.tensors[name].reshape(10, 100, -1) for name in ("F", "d0", "P"))
+    assert len(set(table.paths)) == 10 and [path.name for path in tmp_path.iterdir()] == ["data.csv"]
+    np.testing.assert_allclose([F[0, :, 0] - 1, F[1, :, 1]], [np.linspace(-0.5, 0.5, 100)] * 2, atol=1e-15)
+    np.testing.assert_allclose(F[2:, 0], np.repeat([F[0, 0], F[0, -1], F[1, 0], F[1, -1]], 2, axis=0), atol=1e-9)
+    assert d0[2:, -1].tolist() == [[3, 0, 0], [0, 0, 3]] * 4
+    assert np.abs(P[[0, 2, 3, 4, 5]][..., [4, 8]]).max() < 1e-9
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_each_preset_holds_its_stresses_whatever_the_step(preset):
+    material = make_material("ti", {"direction": "1,0,1"})
+    fine, coarse = (np.vstack(list(follow(material, parse_path(f"{preset},states={count}")))) for count in (21, 2))
+    assert np.abs(fine[:, 12:][:, list(parse_path(preset).free)]).max(initial=0) < 1e-8
+    np.testing.assert_allclose(coarse, fine[[0, -1]], atol=1e-8)
+
+
+def test_a_path_on_the_cell(tmp_path):
+    rows, labels = generate(
+        make_material("cubic", {"mesh": 4}), ["uniaxial,F11=1.2:1.3,d0_3=1,states=2"], None, tmp_path
+    )
+    assert len(labels) == 2 and np.abs(rows[:, [16, 20]]).max() < 1e-8 < rows[:, 12].min()
+
+
+@pytest.mark.parametrize(
+    ("spec", "cause"),
+    [
+        ("twist", "unknown path"),
+        ("F14=1", "unknown 'F14'"),
+        ("F11=1:nan", "needs a number"),
+        ("F11=1:-1", "det F"),
+        ("P11=3", "held at 0"),
+        ("F11=2,P11=0", "fixed twice"),
+        ("shear,states=0", "states"),
+    ],
+)
+def test_a_bad_path_is_refused(spec, cause):
+    with pytest.raises(dielastic.InvalidRequest, match=cause):
+        parse_path(spec)
+
+
+def test_concentric_sampling():
+    tensors = as_tensors(
+        np.pad(Concentric(paths=40, states=5, J="0.9:1.1").sample().reshape(-1, 12), [(0, 0), (0, 12)])
+    )
+    J = np.linalg.det(tensors["F"])
+    strains = [np.linalg.norm(logm(F)) for F in tensors["F"] / np.cbrt(J)[:, None, None]]
+    np.testing.assert_allclose(strains, np.tile(np.linspace(0, 1.7, 5), 40), atol=1e-12)
+    assert 0.9 <= J.min() < 0.95 < 1.05 < J.max() <= 1.1
+    assert not np.ptp(tensors["d0"].reshape(40, 5, 3), axis=1).any()
+    # The best 20 points on a sphere are 0.805 apart.
+    assert pdist(spread(20, 3, np.random.default_rng(0))).min() > 0.75
+
+
+def test_given_states_keep_their_order_and_paths(tmp_path):
+    F, d0 = states(30)
+    write_table(tmp_path / "in.csv", {"F": F, "d0": d0}, {"path": list("ab" * 15)})
+    succeed("generate", "ti", "--states", "in.csv", "--set", "lambda=7", "-o", "out.npz", cwd=tmp_path)
+    table = read(tmp_path / "out.npz")
+    assert table.paths == list("ab" * 15)
+    np.testing.assert_array_equal(table.tensors["P"], make_material("ti", {"lambda": 7}).respond(F, d0).P)
+
+
+@pytest.mark.parametrize("material", ["ti", "laminate"])
+def test_a_state_that_fails_is_named_and_nothing_is_written(tmp_path, material):
+    F, d0 = states(3)
+    write_table(tmp_path / "in.csv", {"F": F, "d0": d0 * [[1], [1e200], [1]]}, {})
+    assert "in.csv: row 3: state 2" in refusal(
+        "generate", material, "--states", "in.csv", "-o", "out.csv", cwd=tmp_path
+    )
+    assert not (tmp_path / "out.csv").exists()
+
+
+def test_a_failing_path_stops_the_other_workers(tmp_path):
+    paths = ["--path", "uniaxial,states=500000", "--path", "field,d0_3=1e200,name=absurd"]
+    assert "path absurd, state 1 of 100" in refusal("generate", "laminate", *paths, "-o", tmp_path / "out.csv")
+
+
+@pytest.mark.parametrize("interrupt", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_run_resumes(tmp_path, interrupt):
+    command = ["generate", "laminate", "--path", "shear", "--path", "mixed,states=1500", "-o", "data.csv"]
+    with subprocess.Popen([*DIELASTIC, *command], cwd=tmp_path, stderr=subprocess.DEVNULL) as process:
+        wait_until(lambda: list(tmp_path.glob("data.csv.partial/*.npy")))
+        workers = psutil.Process(process.pid).children()
+        process.send_signal(interrupt)
+    wait_until(lambda: all(not each.is_running() or each.status() == psutil.STATUS_ZOMBIE for each in workers))
+    assert not (tmp_path / "data.csv").exists()
+    assert "Resuming: 100 of 1600" in succeed(*command, cwd=tmp_path).stderr
+    table = read(tmp_path / "data.csv")
+    np.testing.assert_allclose(
+        table.tensors["P"], make_material("laminate", {}).respond(table.F, table.d0).P, atol=1e-9
+    )
+
+
+def test_kept_paths_of_other_parameters_are_not_used(tmp_path):
+    soft, stiff = (generate(make_material("laminate", {"f_m": f_m}), ["shear"], None, tmp_path)[0] for f_m in (2, 3))
+    assert stiff[-1, 13] > soft[-1, 13]

@@ -1,0 +1,19 @@
+import csv
+
+from dielastic_training.study.command import study
+from dielastic_training.study.trials import FULL, Grid, plan_trials
+
+
+def test_a_tiny_grid_has_the_papers_parameter_counts(tmp_path):
+    tables = study(Grid("tiny", (2,), 1, 5, (3, 3), mesh=4, states=1), tmp_path)
+    trials = list(csv.DictReader((tmp_path / "trials.csv").read_text().splitlines()))
+    assert [int(each["parameters"]) for each in trials] == [89, 449, 89, 449, 73, 417, 684, 14092]
+    assert [int(each["paths"]) for each in trials] == [10, 10, 6, 6, 2, 2, 2, 2]
+    assert "The tiny grid" in tables and f"| B | 64-64-64-64 | 14092 | {float(trials[-1]['test']):.2f} |" in tables
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["data-efficiency.png", "study.md", "trials.csv"]
+
+
+def test_the_full_grid_is_the_papers(tmp_path):
+    trials = plan_trials(FULL, tmp_path)
+    assert len({trial.file for trial in trials}) == 10 * (4 + 8 * 4)
+    assert trials[-1].recipe.data[0].concentric.startswith("paths=2048")

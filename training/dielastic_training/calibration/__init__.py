@@ -1,0 +1,1 @@
+"""From tables to a calibrated network, its scores and its report."""

@@ -1,0 +1,131 @@
+"""States with their true response, grouped into load paths."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dielastic.arrays import Array, Indices
+from dielastic.card import CalibrationRange, Interval
+from dielastic.errors import InvalidFile
+from dielastic.tables.reader import read_table
+from dielastic_training.calibration.recipe import Generated
+from dielastic_training.generation.plan import as_tensors, generate
+from dielastic_training.materials import make_material
+from dielastic_training.materials.tensors import stack
+
+# P Fᵀ may be this unsymmetric, relative to its size, before the columns are suspected.
+ASYMMETRY = 0.05
+
+
+@dataclass(frozen=True)
+class Dataset:
+    F: Array
+    d0: Array
+    P: Array
+    e0: Array
+    path: Indices  # Into `names`.
+    names: list[str]
+    units: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.F)
+
+    @staticmethod
+    def of(rows: Array, labels: Sequence[str]) -> "Dataset":
+        """From rows (F, d0, P, e0) and the path of each."""
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(labels))}
+        tensors = as_tensors(rows)
+        path = np.array([numbers[label] for label in labels])
+        return Dataset(tensors["F"], tensors["d0"], tensors["P"], tensors["e0"], path, list(numbers))
+
+    def select(self, rows: Indices) -> "Dataset":
+        kept, path = np.unique(self.path[rows], return_inverse=True)
+        return Dataset(self.F[rows], self.d0[rows], self.P[rows], self.e0[rows], path, [self.names[at] for at in kept])
+
+    def thinned(self, limit: int, seed: int) -> "Dataset":
+        """At most `limit` states, drawn so that short paths keep theirs."""
+        if len(self) <= limit:
+            return self
+        priority = np.random.default_rng(seed).random(len(self)) * np.bincount(self.path)[self.path]
+        return self.select(np.sort(priority.argsort()[:limit]))
+
+    def path_means(self, values: Array) -> Array:
+        return np.bincount(self.path, values) / np.bincount(self.path)
+
+    def fingerprint(self) -> str:
+        return hashlib.sha256(np.hstack([stack(self.F, self.d0), stack(self.P, self.e0)]).tobytes()).hexdigest()[:16]
+
+    def calibration_range(self, direction: list[float] | None, electric: bool) -> CalibrationRange:
+        """The bounds of the data, together with rest."""
+        F, d0 = np.concatenate([self.F, np.eye(3)[None]]), self.d0 * electric
+
+        def interval(values: ArrayLike) -> Interval:
+            return Interval(min=float(np.min(values)), max=float(np.max(values)))
+
+        def longest(vectors: Array) -> float:
+            return float(np.linalg.norm(vectors, axis=1).max())
+
+        along = d0 @ np.outer(direction, direction) if direction else None
+        return CalibrationRange(
+            stretch=interval(np.linalg.svd(F, compute_uv=False)),
+            J=interval(np.linalg.det(F)),
+            d0=longest(d0),
+            stretch_along=interval(np.linalg.norm(F @ direction, axis=1)) if direction else None,
+            d0_along=None if along is None else longest(along),
+            d0_across=None if along is None else longest(d0 - along),
+        )
+
+
+def load_dataset(sources: Sequence[Generated | str], columns: str | None, folder: Path) -> Dataset:
+    """`folder` keeps generated data, so that an interrupted calibration does not compute it again."""
+    blocks, labels, warnings = [], [], list[str]()
+    units: dict[str, str] = {}
+    titles = [Path(each).name if isinstance(each, str) else each.material for each in sources]
+    for index, source in enumerate(sources):
+        paths: list[str] | None
+        if isinstance(source, str):
+            rows, paths = _read(Path(source), columns, units, warnings)
+        else:
+            rows, paths = generate(make_material(source.material, source.set), source.paths, source.concentric, folder)
+        title = titles[index] + (f" ({index + 1})" if titles.count(titles[index]) > 1 else "")
+        labels += [f"{title}: {path}" for path in paths] if paths else [title] * len(rows)
+        blocks.append(rows)
+    dataset = Dataset.of(np.vstack(blocks), labels)
+    dataset.units.update(units)
+    dataset.warnings.extend(warnings)
+    return dataset
+
+
+def _read(
+    path: Path, columns: str | None, units: dict[str, str], warnings: list[str]
+) -> tuple[Array, list[str] | None]:
+    table = read_table(path, columns, required=["F", "P"], optional=["d0", "e0"])
+    if not len(table.F):
+        raise InvalidFile(f"{path}: it has a header but no rows.")
+    for present, missing in (("d0", "e0"), ("e0", "d0")):
+        if missing not in table.tensors and table.tensors.get(present, np.zeros(1)).any():
+            raise InvalidFile(f"{path}: it has {present}, but the columns {missing}_1 to {missing}_3 are missing.")
+    for name, unit in table.units.items():
+        if units.setdefault(name, unit) != unit:
+            raise InvalidFile(
+                f"{path}: its {name} is in {unit}, but an earlier table's is in {units[name]}. Use one unit."
+            )
+    rows = np.hstack([stack(table.F, table.d0), stack(table.tensors["P"], table.tensors.get("e0", 0 * table.d0))])
+    if np.abs(rows).max() > 1e30:
+        row = table.rows[np.abs(rows).max(axis=1).argmax()]
+        raise InvalidFile(
+            f"{path}: row {row} holds {np.abs(rows).max():.3g}, which looks like a mark for a failed state."
+        )
+    warnings += table.warnings
+    kirchhoff = table.tensors["P"] @ table.F.mT
+    if (skew := np.linalg.norm(kirchhoff - kirchhoff.mT)) > ASYMMETRY * (size := np.linalg.norm(kirchhoff)):
+        warnings.append(
+            f"{path.name}: P Fᵀ is far from symmetric ({skew / size:.0%}). The columns of F or P are probably "
+            "transposed, or P is not the first Piola-Kirchhoff stress. F12 must be ∂x1/∂X2."
+        )
+    return rows, table.paths

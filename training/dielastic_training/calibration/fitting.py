@@ -1,0 +1,81 @@
+"""Calibration from several seeded starts."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dielastic.errors import NotConverged
+from dielastic_training.calibration.adam import adam
+from dielastic_training.calibration.ansatz import Ansatz
+from dielastic_training.calibration.assembly import to_network
+from dielastic_training.calibration.dataset import Dataset
+from dielastic_training.calibration.levenberg_marquardt import minimise
+from dielastic_training.calibration.recipe import Recipe
+from dielastic_training.calibration.scoring import DataScales
+from dielastic_training.network import Network
+from dielastic_training.parallel import Advance, run_jobs
+
+# The starts race on a sample of a large table, and only the winner goes on to a larger one.
+RACE_STATES = 3000
+FINAL_STATES = 50_000
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    network: Network
+    losses: list[list[float]]  # Of each start.
+    chosen: int
+    states: int  # How many were fitted.
+
+
+@dataclass(frozen=True)
+class Start:
+    theta: np.ndarray[tuple[int], np.dtype[np.float64]]
+    losses: list[float]
+
+
+def run_start(ansatz: Ansatz, data: Dataset, number: int, advance: Advance) -> Start:
+    recipe, batch = ansatz.recipe, ansatz.batch(data)
+    random = np.random.default_rng([recipe.seed, number])
+    if not recipe.paper:
+        theta, losses = minimise(ansatz, batch, ansatz.start(random), recipe.step_count, random, advance)
+        return Start(theta.numpy(), losses)
+
+    def loss_of(theta: Tensor, rows: Tensor) -> Tensor:
+        return ansatz.residuals(theta, batch[rows]).square().sum()
+
+    schedule = (recipe.step_count, recipe.learning_rate, recipe.batch_size)
+    theta, losses = adam(loss_of, ansatz.start(random), ansatz.lower_bounds(), len(batch), schedule, random, advance)
+    return Start(theta.numpy(), losses)
+
+
+def _refine(ansatz: Ansatz, data: Dataset, start: Start, steps: int, advance: Advance) -> Start:
+    random = np.random.default_rng(ansatz.recipe.seed)
+    theta, losses = minimise(ansatz, ansatz.batch(data), torch.from_numpy(start.theta), steps, random, advance)
+    return Start(theta.numpy(), start.losses + losses)
+
+
+def calibrate(recipe: Recipe, data: Dataset, validation: Dataset | None, scales: DataScales) -> Calibrated:
+    """The start with the lowest loss wins: on the validation data, or without any, on the calibration data."""
+    torch.set_num_threads(1)  # Sums then have one order, so a seed gives one model on any number of cores.
+    fitted = data.thinned(FINAL_STATES, recipe.seed)
+    sample = fitted if recipe.paper else fitted.thinned(RACE_STATES, recipe.seed)
+    ansatz = Ansatz(recipe, sample, scales)
+    jobs = [partial(run_start, ansatz, sample, number) for number in range(recipe.starts)]
+    total = recipe.starts * recipe.step_count
+    starts = run_jobs(jobs, "epochs" if recipe.paper else "steps", total, quick=total * len(sample) < 50_000)
+
+    judge = ansatz.batch(validation.thinned(FINAL_STATES, recipe.seed) if validation else fitted)
+    losses = [float(ansatz.residuals(torch.from_numpy(start.theta), judge).square().sum()) for start in starts]
+    if not any(map(math.isfinite, losses)):
+        raise NotConverged("No start reached a finite loss. Check the data for extreme states, and keep scaling on.")
+    chosen = int(np.nanargmin(losses))
+    if len(sample) < len(fitted):
+        steps = recipe.step_count // 10 + 1
+        (starts[chosen],) = run_jobs([partial(_refine, ansatz, fitted, starts[chosen], steps)], "final steps", steps)
+    network = to_network(ansatz, torch.from_numpy(starts[chosen].theta))
+    return Calibrated(network, [start.losses for start in starts], chosen, len(fitted))

@@ -1,0 +1,124 @@
+"""The choices of a calibration, from a TOML recipe, from flags, or both."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
+
+from dielastic.card import Matrix, Record, Vector
+from dielastic.errors import InvalidFile, InvalidRequest, brief, explain
+from dielastic.files import read_text
+from dielastic_training.geometry import orthonormal_axes, structural_tensor, unit
+from dielastic_training.invariants import INVARIANTS, POLYCONVEX, SYMMETRIES, symmetry_of
+
+FORMAT_VERSION = 1
+SETS = ("data", "validation", "test")
+
+
+class Generated(Record):
+    """Data from a reference material, with the choices of `dielastic generate`."""
+
+    material: str
+    set: dict[str, float | str | list[float]] = Field(default_factory=dict)
+    paths: list[str] = Field(default_factory=list)
+    concentric: str | None = None
+
+
+Sources = Annotated[list[Generated | str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+
+
+class Recipe(Record):
+    format_version: Literal[1] = 1
+    description: str = ""
+    units: str | None = None
+    data: Sources = Field(min_length=1)
+    validation: Sources = Field(default_factory=list)
+    test: Sources = Field(default_factory=list)
+    columns: str | None = None
+
+    symmetry: Literal["isotropic", "transverse", "cubic"]
+    direction: Vector | None = None
+    axes: Matrix | None = None
+    structural_tensor: Matrix | None = None
+    inputs: list[str] | None = Field(None, min_length=1)
+    layers: list[Annotated[int, Field(ge=1, le=256)]] = Field([8], min_length=1, max_length=8)
+    nearly_incompressible: bool = False
+    unconstrained: bool = False
+    paper: bool = False
+    scaling: bool = True
+
+    starts: int = Field(4, ge=1, le=1000)
+    seed: int = Field(0, ge=0, lt=2**32)
+    steps: int | None = Field(None, ge=1)
+    learning_rate: float = Field(0.001, gt=0)
+    batch_size: int = Field(32, ge=1)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, symmetry in (("direction", "transverse"), ("structural_tensor", "transverse"), ("axes", "cubic")):
+            if getattr(self, key) is not None and self.symmetry != symmetry:
+                raise ValueError(f"{key}: only a {symmetry} model has one, and this one is {self.symmetry}")
+        for key in {"structural_tensor", "learning_rate", "batch_size"} & self.model_fields_set:
+            if not self.paper:
+                raise ValueError(f"{key}: belongs to the paper's set-up. Remove it, or ask for `paper`")
+        structural_tensor(self.structural_tensor, self.direction), orthonormal_axes(self.axes)
+        for name in self.inputs or []:
+            if name not in INVARIANTS or symmetry_of(name) not in ("isotropic", self.symmetry):
+                valid = ", ".join(each for each in INVARIANTS if symmetry_of(each) in ("isotropic", self.symmetry))
+                raise ValueError(f"inputs: {brief(name)} is not an invariant of this symmetry. Choose from {valid}")
+            if name not in POLYCONVEX and not self.unconstrained:
+                raise ValueError(f"inputs: {name} is not polyconvex, so it needs `unconstrained`")
+        return self
+
+    @property
+    def step_count(self) -> int:
+        """Levenberg-Marquardt steps, or epochs of Adam in the paper's set-up."""
+        return self.steps or (2500 if self.paper else 400)
+
+    def input_names(self) -> list[str]:
+        if self.inputs:
+            return list(dict.fromkeys(self.inputs))
+        groups = [SYMMETRIES[name] for name in dict.fromkeys(["isotropic", self.symmetry])]
+        names = [name for group in groups for name in (group.paper_inputs if self.paper else group.default_inputs)]
+        if self.unconstrained:
+            names += [name for group in groups for name in group.unconstrained]
+        if self.nearly_incompressible and self.paper:
+            names = [f"{name}_bar" if name in ("I1", "I2") else name for name in names]
+        return names
+
+    def geometry(self) -> dict[str, Any]:
+        """The keys of the network file that orient the material."""
+        if self.structural_tensor:
+            return {"structural_tensor": self.structural_tensor}
+        if self.symmetry == "transverse":
+            return {"direction": unit(self.direction or (0, 0, 1), "direction").tolist()}
+        return {"axes": orthonormal_axes(self.axes).tolist()} if self.axes else {}
+
+
+def make_recipe(path: Path | None, flags: dict[str, Any]) -> Recipe:
+    """Flags that were given override the file."""
+    fields = ({} if path is None else _read(path)) | {key: value for key, value in flags.items() if value is not None}
+    for key, hint in (("data", "Name one or more tables"), ("symmetry", f"Give --symmetry {'|'.join(SYMMETRIES)}")):
+        if not fields.get(key):
+            raise InvalidRequest(f"{f'{path}: ' if path else ''}{key} is missing. {hint}, or a --recipe that has it.")
+    try:
+        return Recipe.model_validate(fields)
+    except ValidationError as error:
+        message = explain(error)
+        keys = f" The keys are {', '.join(Recipe.model_fields)}." if message.endswith("unknown key") else ""
+        raise InvalidRequest(f"{f'{path}: ' if path else ''}{message}.{keys}") from None
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        fields = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InvalidFile(f"{path}: this is not valid TOML: {error}.") from None
+    if isinstance(version := fields.get("format_version"), int) and version > FORMAT_VERSION:
+        raise InvalidFile(f"{path}: format_version {version} is newer than {FORMAT_VERSION}. Upgrade dielastic.")
+    for key in SETS:  # A recipe's files are found from where it lies.
+        if isinstance(sources := fields.get(key), str | list):
+            listed = [sources] if isinstance(sources, str) else sources
+            fields[key] = [str(path.parent / each) if isinstance(each, str) else each for each in listed]
+    return fields

@@ -1,0 +1,1 @@
+"""The paper's three studies, repeated with its own set-up on generated data."""
