@@ -22,4 +22,4 @@ def test_the_compose_file_fits_its_schema_and_stays_on_loopback():
 def test_the_kubernetes_manifests_fit_their_schemas():
     manifests = list(ROOT.glob("deploy/kubernetes/*.yaml"))
     output = succeed("--strict", *manifests, command=[BIN / "kubernetes-validate"]).stdout
-    assert output.count("Validated") == len(manifests) == 3
+    assert output.count("passed for resource") == len(manifests) == 3

@@ -109,13 +109,13 @@ def autograd(fields, F, d0):
     return {"energy": e, "P": g[:, :9].reshape(-1, 3, 3), "e0": g[:, 9:], "tangent": tangent}
 
 
-def assert_close(actual, expected, tolerance=1e-11):
+def assert_close(actual, expected, tolerance=1e-11, floor=1e-300):
     """Each state, relative to its own largest entry."""
     actual, expected = np.asarray(actual), np.asarray(expected)
     assert actual.shape == expected.shape
     axes = tuple(range(1, expected.ndim))
     errors, sizes = np.abs(actual - expected).max(axes), np.abs(expected).max(axes)
-    assert (errors <= tolerance * sizes + 1e-300).all(), (errors / (sizes + 1e-300)).max()
+    assert (errors <= tolerance * sizes + floor).all(), (errors / (sizes + 1e-300)).max()
 
 
 def central_differences(function, u, step=1e-5):

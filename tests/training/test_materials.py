@@ -94,7 +94,7 @@ def test_the_mesh_follows_the_sphere_and_is_not_tangled(cells, radius):
 
 def test_a_dilute_sphere_has_maxwells_permittivity():
     fraction = 4 / 3 * np.pi * 0.2**3
-    e0 = make_material("cubic", {"mesh": 4, "radius": 0.2}).respond(np.eye(3)[None], np.array([[0, 0, 1e-4]])).e0
+    e0 = make_material("cubic", {"radius": 0.2}).respond(np.eye(3)[None], np.array([[0, 0, 1e-4]])).e0
     assert 1e-4 / e0[0, 2] / 2 - 1 == pytest.approx(3 * fraction * 4 / (7 - 4 * fraction), rel=0.04)
 
 

@@ -88,11 +88,13 @@ def test_served_results_match_autograd(service, name):
     F[0], d0[0], d0[1] = np.eye(3), 0, 0
     F[2], F[3] = F[2] @ np.diag([1, 1, 1e-3]), F[3] @ np.diag([10, 0.3, 0.3])
     expected = autograd(NETWORKS[name], F, d0)
+    # At rest P can be exactly zero, and autograd then returns its own rounding.
+    floor = np.r_[np.finfo(float).eps * np.abs(expected["tangent"][0]).max(), np.zeros(1012)]
     for ask in (over_json, over_triton):
         for count in (1, 1013):
             actual = ask(service, name, F[:count], d0[:count])
             for output in OUTPUTS:
-                assert_close(actual[output], expected[output][:count])
+                assert_close(actual[output], expected[output][:count], floor=floor[:count] if output == "P" else 1e-300)
 
 
 @pytest.mark.parametrize("ask", [over_json, over_triton])
