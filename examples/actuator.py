@@ -91,12 +91,12 @@ class Actuator:
 
         figure = Figure((8, 3.6))
         axes = figure.add_axes((-0.08, -0.33, 1.0, 1.62), projection="3d", computed_zorder=False)
-        for face in (np.s_[:, :, -1], np.s_[:, 0, :], np.s_[-1, :, :]):
-            axes.plot_wireframe(*(each[face] for each in rest), rcount=1, ccount=1, color="0.65", lw=0.7, zorder=1)
-            axes.plot_surface(
-                *(each[face] for each in moved), facecolors=colors.to_rgba(potential[face]), shade=False, zorder=2
-            )
-            axes.plot_wireframe(*(each[face] for each in moved), rstride=2, cstride=2, color="0.2", lw=0.4, zorder=3)
+        for layer, face in enumerate((np.s_[-1, :, :], np.s_[:, :, -1], np.s_[:, 0, :])):  # from back to front
+            corners, surface = potential[face], [each[face] for each in moved]
+            centres = colors.to_rgba((corners[:-1, :-1] + corners[1:, 1:]) / 2)
+            axes.plot_wireframe(*(each[face] for each in rest), rcount=1, ccount=1, color="0.65", lw=0.7, zorder=0)
+            axes.plot_surface(*surface, facecolors=centres, shade=False, zorder=1 + layer)
+            axes.plot_wireframe(*surface, rstride=2, cstride=2, color="0.2", lw=0.4, zorder=1.5 + layer)
         axes.set_aspect("equal")
         axes.view_init(18, -68)
         axes.set_axis_off()

@@ -60,7 +60,9 @@ class ChainRule:
             last = rows.variables(self._hidden[-1].value, len(self._hidden[-1].weight))
             self.energy = direct + _combine(layers[-1][0], last)[0] + layers[-1][1][0]
             # ∂e/∂(each monomial of the inputs), held constant below: the network's curvature is a sum of its own.
-            monomials = [Polynomial.of([(each, 1)]) for each in dict.fromkeys(m for z in self._z for m, _ in z.terms)] or [ONE]
+            monomials = [
+                Polynomial.of([(each, 1)]) for each in dict.fromkeys(m for z in self._z for m, _ in z.terms)
+            ] or [ONE]
             matrix = np.array([[dict(z.terms).get(each.terms[0][0], 0.0) for z in self._z] for each in monomials])
             slopes = rows.variables(self.graph.op("MatMul", matrix, self._hidden[0].sensitivity), len(monomials))
             linearised = direct + total(slope * each for slope, each in zip(slopes, monomials, strict=True))
