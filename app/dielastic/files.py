@@ -2,10 +2,11 @@
 
 import codecs
 import os
+import re
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,7 +21,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949"]
+_CODE_PAGES = ["cp1252", "cp1251", "cp1253", "cp932", "gb18030", "cp949"]
+_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][@-\xff]*")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -51,9 +53,14 @@ def _decode(content: bytes) -> str:
     with suppress(UnicodeDecodeError):
         return content.decode("utf-8")
     # Digits and column names are the same in every code page, so a wrong guess can garble only labels.
-    guesses = list(charset_normalizer.from_bytes(content, cp_isolation=_CODE_PAGES))
-    western = not guesses or any("cp1252" in guess.could_be_from_charset for guess in guesses)
-    return content.decode("cp1252") if western else str(guesses[0])
+    sample = b" ".join(islice((word[0] for word in _FOREIGN_WORD.finditer(content)), 1000))
+    lenient = sample.decode("utf-8", "replace")
+    if 3 * lenient.count("\ufffd") < sum(not each.isascii() for each in lenient):
+        return content.decode("utf-8", "replace")  # UTF-8 with a stray byte.
+    guesses = list(charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES))
+    # A few accents among Latin letters fit any code page, and are most likely Western.
+    western = 2 * sum(byte > 127 for byte in sample) < len(sample) or not guesses
+    return content.decode("cp1252" if western else guesses[0].encoding, "replace")
 
 
 def check_writable(path: Path) -> None:

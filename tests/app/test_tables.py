@@ -147,6 +147,15 @@ def test_what_is_ambiguous_or_wrong_is_refused_with_its_place(tmp_path, content,
     assert cause in str(caught.value)
 
 
+@pytest.mark.parametrize(
+    ("label", "encoding"),
+    [("Zugprüfung", "cp1252"), ("Растяжение образца", "cp1251"), ("引張試験のデータ", "cp932"), ("Zugprüfung", "utf-8")],
+)
+def test_labels_in_a_code_page_or_beside_a_stray_byte(tmp_path, label, encoding):
+    content = text().replace("\n", f",{label}\n").replace(label, "path", 1).encode(encoding)
+    assert read(tmp_path, b"\xb5\n" * (encoding == "utf-8") + content).paths == [label] * 4
+
+
 def test_field_columns_that_are_not_recognised_get_a_warning(tmp_path):
     assert "d0 is taken as zero" in read(tmp_path, text().replace("d0_", "charge")).warnings[0]
 

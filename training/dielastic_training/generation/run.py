@@ -76,7 +76,7 @@ def compute(material: Material, work: Sequence[LoadPath] | Array, folder: Path) 
     folder.mkdir(exist_ok=True)
     pending = [job for job in jobs if job.kept() is None]
     total, remaining = (sum(job.size for job in each) for each in (jobs, pending))
-    if remaining < total:
+    if 0 < remaining < total:
         say(f"Resuming: {total - remaining} of {total} states are kept in {folder}.", sys.stderr)
     if pending:
         run_jobs(pending, "states", remaining, quick=remaining < material.states_per_job / 10)
