@@ -12,6 +12,8 @@ from dielastic.arrays import Array, Mask
 MAX_ITERATIONS = 200
 # A last Newton step of this relative size leaves an error near its square.
 LAST_STEP = 1e-7
+# Where e is almost flat, Newton's step is far too long. So a step may be only this many times the one before.
+GROWTH = 4
 # K counts as singular when its principal minors are this small beside its trace.
 SINGULAR = 1e-13
 
@@ -28,29 +30,33 @@ def invert(K: Array) -> tuple[Array, Mask]:
 
 
 def solve_d0(field_and_slope: Callable[[Array, Array], list[Array]], F: Array, e0: Array) -> tuple[Array, Mask]:
-    """d0 and where it was found, by Newton from zero. A step that does not lower the residual is cut and tried again.
+    """d0 and where it was found, by Newton from zero. A step that overshoots and raises the residual is cut.
 
     `field_and_slope(F, d0)` gives e0 of shape (N, 3) and K = ∂e0/∂d0 of shape (3, 3, N).
     """
     solution, found = np.zeros_like(e0), np.zeros(len(F), bool)
     active, target = np.arange(len(F)), e0.T.copy()
     base, step, lowest = np.zeros_like(target), np.zeros_like(target), np.full(len(F), np.inf)
-    for _ in range(MAX_ITERATIONS):
+    for iteration in range(MAX_ITERATIONS):
         d0 = base + step
         field, K = field_and_slope(F, d0.T.copy())
         inverse, convex = invert(K)
         residual = target - field.T
         newton = np.einsum("ijn,jn->in", inverse, residual)
-        size = _size(residual)
-        finished = convex & (_size(newton) <= LAST_STEP * _size(d0))
+        size, length, taken = _size(residual), _size(newton), _size(step)
+        finished = convex & (length <= LAST_STEP * _size(d0))
         if finished.any():
             solution[active[finished]], found[active[finished]] = (d0 + newton).T[finished], True
 
+        if iteration:
+            newton *= np.fmin(GROWTH * taken / length, 1)
         better = convex & (size < lowest)
         if better.all():
             base, step, lowest = d0, newton, size
         else:
-            finished |= ~better & ~(_size(step) > 1e-12 * _size(base))
+            # The residual may not move at all, but a step that falls short has lowered e − e0 · d0.
+            better |= convex & (np.einsum("in,in->n", residual, step / taken) > 0)
+            finished |= ~better & ~(taken > 1e-12 * _size(base))
             cut = np.fmin(np.fmax(np.sqrt(lowest / size), 1e-3), 0.5)
             base, step = np.where(better, d0, base), np.where(better, newton, cut * step)
             lowest = np.where(better, size, lowest)

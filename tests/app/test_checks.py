@@ -13,9 +13,10 @@ from tests.support.networks import model_of
 from tests.support.processes import run, succeed
 
 
-@pytest.mark.parametrize("name", ["ti", "laminate", "cubic"])
-def test_the_polyconvex_models_pass(name):
-    assert succeed("check", name).stdout.count("pass") == 6
+@pytest.mark.parametrize(("name", "compressible"), [("ti", False), ("laminate", True), ("cubic", True)])
+def test_the_polyconvex_models_pass(name, compressible):
+    passed = [line.split()[1] for line in succeed("check", name).stdout.splitlines() if line.startswith("pass")]
+    assert passed == ["objectivity", "symmetry", "rest", "tangent", *["growth"] * compressible, "ellipticity"]
 
 
 def test_the_unconstrained_model_has_lost_ellipticity():

@@ -149,7 +149,12 @@ def test_what_is_ambiguous_or_wrong_is_refused_with_its_place(tmp_path, content,
 
 @pytest.mark.parametrize(
     ("label", "encoding"),
-    [("Zugprüfung", "cp1252"), ("Растяжение образца", "cp1251"), ("引張試験のデータ", "cp932"), ("Zugprüfung", "utf-8")],
+    [
+        ("Zugprüfung", "cp1252"),
+        ("Растяжение образца", "cp1251"),
+        ("引張試験のデータ", "cp932"),
+        ("Zugprüfung", "utf-8"),
+    ],
 )
 def test_labels_in_a_code_page_or_beside_a_stray_byte(tmp_path, label, encoding):
     content = text().replace("\n", f",{label}\n").replace(label, "path", 1).encode(encoding)

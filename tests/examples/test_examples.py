@@ -1,8 +1,10 @@
 import sys
-from itertools import pairwise
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from skfem import condense, solve
 
 import dielastic
 from examples.actuator import Actuator
@@ -10,15 +12,38 @@ from tests.support.processes import ROOT, run, succeed
 from tests.support.tools import tool
 
 
+def order_of_convergence(actuator, model, solution):
+    """p in |error after a Newton step| ∝ |error before|^p, from two starts near the solution."""
+
+    def newton(x):
+        residual, matrix, _ = actuator.assemble(model, x)
+        return x + solve(*condense(matrix, -residual, D=actuator.held))
+
+    exact, offset = newton(solution), solution.copy()
+    offset[actuator.held] = 0
+    far, near = (np.linalg.norm(newton(exact + size * offset) - exact) for size in (1e-5, 1e-6))
+    return np.log10(far / near)
+
+
 @pytest.mark.parametrize("name", ["laminate", "laminate-unconstrained"])
 def test_the_actuator_converges_quadratically(name):
-    solution = Actuator().solve(dielastic.load(name))
+    actuator, model = Actuator(), dielastic.load(name)
+    solution = actuator.solve(model)
     assert solution.tip_deflection < -0.5 and solution.in_range
     for residuals in solution.residuals:
         assert len(residuals) - 1 <= 6 and residuals[-1] <= 1e-10
-        # The last iteration above the level of rounding squares the residual.
-        before, after = [pair for pair in pairwise(residuals) if pair[1] > 1e-12][-1]
-        assert before < 1e-3 and after <= 100 * before**2
+    assert order_of_convergence(actuator, model, solution.x) == pytest.approx(2, abs=0.05)
+
+
+def test_a_tangent_that_is_off_by_a_thousandth_would_converge_linearly():
+    actuator, model = Actuator((4, 1, 2)), dielastic.load("laminate")
+
+    def inexact(F, e0, tangent):
+        result = model.evaluate_at_field(F, e0, tangent)
+        return replace(result, tangent=1.001 * result.tangent)
+
+    x = actuator.solve(model).x
+    assert order_of_convergence(actuator, SimpleNamespace(evaluate_at_field=inexact), x) < 1.5
 
 
 def test_the_actuator_has_the_same_solution_over_http(server):

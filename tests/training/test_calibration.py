@@ -19,7 +19,7 @@ from dielastic_training.export.verified import export
 from dielastic_training.generation.plan import as_tensors, generate
 from dielastic_training.materials.tensors import stack
 from tests.support import published
-from tests.support.networks import TILTED, TILTED_AXES, states
+from tests.support.networks import TILTED, TILTED_AXES, model_of, states
 from tests.support.processes import refusal, succeed
 from tests.support.si_material import SI, tensors
 
@@ -187,7 +187,9 @@ def test_a_field_without_its_partner_is_refused(tmp_path):
 
 def test_a_rotated_cube_is_found_from_its_axes(tmp_path):
     axes, (F, d0) = Rotation.from_rotvec([0.2, 0.4, 0]).as_matrix(), states(100, strain=0.2, field=0.5)
-    truth = dielastic.load("cubic").evaluate(F @ axes.T, d0 @ axes.T)
+    layers = [{"weight": [[0.5, 0.25, 2, 1]], "bias": [0]}]
+    aligned = model_of({"invariants": ["I1", "J1_cub", "-log(J)", "I5/J"], "layers": layers})
+    truth = aligned.evaluate(F @ axes.T, d0 @ axes.T)
     columns = {"F": F, "d0": d0, "P": truth.P @ axes, "e0": truth.e0 @ axes}
     model = trained(tmp_path, columns, symmetry="cubic", direction=None, axes=axes.round(6).tolist())
     assert model.card.scores["calibration"].P_error < 1e-3 and model.card.warnings == []

@@ -5,7 +5,7 @@ from dielastic_training.study.trials import FULL, Grid, plan_trials
 
 
 def test_a_tiny_grid_has_the_papers_parameter_counts(tmp_path):
-    tables = study(Grid("tiny", (2,), 1, 5, (3, 3), mesh=4, states=1), tmp_path)
+    tables = study(Grid("tiny", (2,), 1, 5, (3, 3), mesh=4, states=2), tmp_path)
     trials = list(csv.DictReader((tmp_path / "trials.csv").read_text().splitlines()))
     assert [int(each["parameters"]) for each in trials] == [89, 449, 89, 449, 73, 417, 684, 14092]
     assert [int(each["paths"]) for each in trials] == [10, 10, 6, 6, 2, 2, 2, 2]

@@ -8,6 +8,10 @@ from skfem import MeshTet1, MeshTet2
 
 from dielastic.arrays import Mask
 
+# The fields vary fastest just outside the sphere, so the nodes there are drawn this much closer together.
+# Round a small sphere it has to be less, or the curved elements tangle.
+GRADING = 0.6
+
 
 def cube_mesh(cells: int) -> MeshTet2:
     """[−½, ½]³ with an even number of cells along an edge.
@@ -32,6 +36,7 @@ def sphere_mesh(cells: int, radius: float) -> tuple[MeshTet2, Mask]:
     interface = (cells // 2 + 1) // 2 / cells
     on_sphere, on_cube = (p / np.maximum(size, 1e-12) for size in (np.linalg.norm(p, axis=0), shell))
     inward, outward = shell / interface, (shell - interface) / (0.5 - interface)
+    outward *= 1 - min(GRADING, 4 * radius) * (1 - outward)
     inside = radius * inward * ((1 - inward) * on_cube * 0.8 + inward * on_sphere)
     outside = (1 - outward) * radius * on_sphere + outward * on_cube / 2
     bent = replace(mesh, doflocs=np.where(shell <= interface, inside, outside))

@@ -32,7 +32,7 @@ class Grid:
     scored_paths: int  # Of the 30,000 concentric ones.
     epochs: tuple[int, int]  # On the composites, and on ti.
     mesh: int
-    states: int = 100  # On each path of the cubic cell.
+    states: int = 100  # On each path of the composites.
 
 
 FULL = Grid("full", tuple(2**power for power in range(4, 12)), 10, 30_000, (2500, 5000), 6)
