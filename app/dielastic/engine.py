@@ -16,7 +16,7 @@ from dielastic.errors import InvalidFile, InvalidRequest, UnknownModel, brief
 from dielastic.evaluator import Evaluator, Given, Tensors
 from dielastic.files import read_bytes
 from dielastic.kernel import Kernel
-from dielastic.states import States, inadmissible, not_converged, not_finite
+from dielastic.states import States, all_finite, inadmissible, not_converged, not_finite
 
 # States in a chunk, so that its intermediate results stay in cache. Powers of two alias there.
 CHUNK = 2500
@@ -60,7 +60,7 @@ class Model(Evaluator):
         F, field = states.F, states.field
         outputs, overflowing = self._run(F, field, tangent) if given == "d0" else self._run_at_field(F, field, tangent)
         J = outputs.pop("J")
-        if overflowing or not (J > 0).all():
+        if overflowing or J.min(initial=1) <= 0:
             raise inadmissible(J, np.concatenate([np.empty(0, np.intp), *overflowing]))
         if "found" in outputs and not (found := outputs.pop("found")).all():
             raise not_converged(np.flatnonzero(~found), len(F))
@@ -113,7 +113,7 @@ def _tangent_chunk(card: StoredCard) -> int:
 
 def _overflowing(outputs: Tensors, chunk: slice) -> list[Indices]:
     results = (array[chunk] for name, array in outputs.items() if name != "range_margin")
-    return [chunk.start + not_finite(values) for values in results if not np.isfinite(values).all()]
+    return [chunk.start + not_finite(values) for values in results if not all_finite(values)]
 
 
 def load(model: str | os.PathLike[str], threads: int | None = None) -> Model:

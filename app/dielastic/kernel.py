@@ -15,6 +15,9 @@ os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 import onnxruntime
 
+# A memory plan saves an allocation a node, but one is kept for every batch size. So only small batches get one.
+_PLANNED_STATES = 32
+
 
 def stock_session(content: bytes) -> onnxruntime.InferenceSession:
     """A session with ONNX Runtime's defaults, as a user of another language would open it."""
@@ -28,39 +31,39 @@ class Kernel:
         self.outputs = list(outputs)
         self._content = model_file.cut(graph, outputs)
         # Threads that share a session fight over its allocator's lock, so each call borrows its own.
-        self._idle: deque[onnxruntime.InferenceSession] = deque()
+        self._idle: dict[bool, deque[onnxruntime.InferenceSession]] = {False: deque(), True: deque()}
 
     def __call__(self, F: Array, d0: Array) -> list[Array]:
-        session = self._borrow()
+        planned = len(F) <= _PLANNED_STATES
+        session = self._borrow(planned)
         results = session.run(self.outputs, {"F": F, "d0": d0})
-        self._idle.append(session)
+        self._idle[planned].append(session)
         return results
 
     def run_into(self, F: Array, d0: Array, results: Sequence[Array]) -> None:
         """Write straight into these contiguous arrays, which saves copying the tangent."""
-        session = self._borrow()
+        session = self._borrow(planned=False)
         binding = session.io_binding()
         binding.bind_cpu_input("F", F)
         binding.bind_cpu_input("d0", d0)
         for name, array in zip(self.outputs, results, strict=True):
             binding.bind_output(name, "cpu", 0, np.float64, array.shape, array.ctypes.data)
         session.run_with_iobinding(binding)
-        self._idle.append(session)
+        self._idle[False].append(session)
 
-    def _borrow(self) -> onnxruntime.InferenceSession:
+    def _borrow(self, planned: bool) -> onnxruntime.InferenceSession:
         try:
-            return self._idle.pop()
+            return self._idle[planned].pop()
         except IndexError:
-            return onnxruntime.InferenceSession(self._content, _options(), providers=["CPUExecutionProvider"])
+            return onnxruntime.InferenceSession(self._content, _options(planned), providers=["CPUExecutionProvider"])
 
 
-def _options() -> onnxruntime.SessionOptions:
+def _options(planned: bool) -> onnxruntime.SessionOptions:
     options = onnxruntime.SessionOptions()
     # One chunk on each core is faster than each node on all cores.
     options.intra_op_num_threads = 1
     # The graph is already minimal, and the optimiser may fuse float64 nodes into float32 kernels.
     options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
-    # Otherwise a memory plan is kept for every batch size ever seen.
-    options.enable_mem_pattern = False
+    options.enable_mem_pattern = planned
     options.log_severity_level = 4
     return options

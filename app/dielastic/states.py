@@ -1,5 +1,6 @@
 """The checks on a batch of states, and the errors that name the states at fault."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,11 +47,18 @@ def _floats(values: ArrayLike | None, name: str) -> Array:
     if array.shape[-len(shape) :] != shape:
         raise InvalidRequest(f"{name} needs shape {expected}, with the batch first, but it has {array.shape}.")
     array = np.array(array, dtype=np.float64, order="C")
-    if not np.isfinite(array).all():
+    if not all_finite(array):
         points = not_finite(array.reshape(-1, *shape))
         where = _where(points, len(array.reshape(-1, *shape)))
         raise InvalidRequest(f"{name} holds NaN or infinity {where}). Send finite numbers.", points)
     return array
+
+
+def all_finite(values: Array) -> bool:
+    """A finite sum proves it in half the time. One that is not may only have overflowed."""
+    # BLAS is the quickest, but starts threads of its own for a long vector.
+    total = np.vdot(values, values) if values.size < 10_000 else np.einsum("i->", values.ravel())
+    return math.isfinite(total) or bool(np.isfinite(values).all())
 
 
 def not_finite(values: Array) -> Indices:

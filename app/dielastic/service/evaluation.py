@@ -56,8 +56,7 @@ class Service:
         method = model.evaluate if job.given == "d0" else model.evaluate_at_field
         executor = None if points <= _INLINE_POINTS else self._evaluator
         result = await _run(executor, lambda: method(job.F, job.field, job.tangent))
-        self.metrics.points.labels(model.card.name).inc(points)
-        self.metrics.out_of_range.labels(model.card.name).inc(points - int(np.count_nonzero(result.in_range)))
+        exchange.details["out_of_range"] = points - int(np.count_nonzero(result.in_range))
         return {name: getattr(result, name) for name in output_names(job.given, job.tangent)}
 
 

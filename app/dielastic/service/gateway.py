@@ -109,9 +109,13 @@ class Gateway:
         route, status = getattr(scope.get("route"), "name", "other"), status or _CLIENT_GONE
         self._metrics.requests.labels(route, status).inc()
         self._metrics.latency.labels(route).observe(seconds)
-        if "code" in exchange.details:
-            self._metrics.refusals.labels(exchange.details["code"]).inc()
+        details = exchange.details
+        if "code" in details:
+            self._metrics.refusals.labels(details["code"]).inc()
+        if "out_of_range" in details:
+            self._metrics.points.labels(details["model"]).inc(details["points"])
+            self._metrics.out_of_range.labels(details["model"]).inc(details["out_of_range"])
         # The path as it was sent, still percent-encoded, so that it cannot forge a line.
         path = scope["raw_path"][:200].decode("ascii", "backslashreplace")
         line = {"id": exchange.id, "method": scope["method"], "path": path, "status": status}
-        log.info("%s", orjson.dumps(line | {"ms": round(1000 * seconds, 2)} | exchange.details).decode())
+        log.info("%s", orjson.dumps(line | {"ms": round(1000 * seconds, 2)} | details).decode())

@@ -1,7 +1,9 @@
 """JSON to arrays, strictly: no text, boolean or null ever passes as a number."""
 
 import json
-from itertools import chain
+import struct
+from functools import reduce
+from operator import countOf, iadd
 from typing import Any
 
 import numpy as np
@@ -41,14 +43,15 @@ def to_array(values: Any, name: str, shape: tuple[int, ...]) -> Array:
     """A list of items, each of this shape."""
     if type(values) is not list:
         raise InvalidRequest(f"{name} must be a list, but it is {_kind(values)}.")
+    # These are the fastest loops that the standard library has. NumPy's are slower, and let text and booleans through.
     flat = values
     for length in shape:
-        if not (set(map(type, flat)) <= {list} and set(map(len, flat)) <= {length}):
+        if countOf(map(type, flat), list) < len(flat) or countOf(map(len, flat), length) < len(flat):
             raise _refusal(values, name, shape)
-        flat = list(chain.from_iterable(flat))
-    if not set(map(type, flat)) <= _NUMBERS:
+        flat = reduce(iadd, flat, [])
+    if countOf(map(type, flat), float) < len(flat) and not set(map(type, flat)) <= _NUMBERS:
         raise _refusal(values, name, shape)
-    return np.fromiter(flat, np.float64, len(flat)).reshape(len(values), *shape)
+    return np.frombuffer(struct.Struct(f"{len(flat)}d").pack(*flat)).reshape(len(values), *shape)
 
 
 def _refusal(values: list[Any], name: str, shape: tuple[int, ...]) -> InvalidRequest:
