@@ -87,7 +87,6 @@ class Model(Evaluator):
     def _run_at_field(self, F: Array, e0: Array, tangent: bool) -> tuple[Tensors, list[Indices]]:
         d0, found = np.empty_like(e0), np.empty(len(F), bool)
 
-        @np.errstate(all="ignore")
         def solve(chunk: slice) -> None:
             d0[chunk], found[chunk] = legendre.solve_d0(self._field_and_slope, F[chunk], e0[chunk])
 

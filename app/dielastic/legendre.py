@@ -29,6 +29,7 @@ def invert(K: Array) -> tuple[Array, Mask]:
     return adjugate / (determinant * trace), (trace > 0) & (minors > SINGULAR) & (determinant > SINGULAR * minors)
 
 
+@np.errstate(all="ignore")
 def solve_d0(field_and_slope: Callable[[Array, Array], list[Array]], F: Array, e0: Array) -> tuple[Array, Mask]:
     """d0 and where it was found, by Newton from zero. A step that overshoots and raises the residual is cut.
 

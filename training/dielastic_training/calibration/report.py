@@ -10,11 +10,12 @@ from dielastic.card import Card
 from dielastic.checks.requirements import Finding
 from dielastic_training.calibration.fitting import Calibrated
 from dielastic_training.calibration.plots import loss_curves, path_plot
-from dielastic_training.calibration.recipe import Recipe
+from dielastic_training.calibration.recipe import SETS, Recipe
 from dielastic_training.calibration.scoring import Fit, percent
 
 # Beyond this many paths in a set, the worst are drawn.
 MAX_PATHS = 100
+_SHOWN_ELSEWHERE = {*SETS, "description", "symmetry", "units", "inputs", "layers"}
 
 
 def render_report(
@@ -25,7 +26,7 @@ def render_report(
         card=card,
         percent=percent,
         findings=findings,
-        choices=recipe.model_dump(exclude_none=True, exclude_defaults=True),
+        choices=recipe.model_dump(exclude=_SHOWN_ELSEWHERE, exclude_none=True, exclude_defaults=True),
         starts=len(calibrated.losses),
         loss_curves=loss_curves(calibrated.losses, calibrated.chosen, "epoch" if recipe.paper else "step"),
         sets=[{"name": name, "count": len(fit.scores), "paths": _paths(fit)} for name, fit in fits.items()],
