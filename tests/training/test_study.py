@@ -1,5 +1,8 @@
 import csv
 
+import numpy as np
+
+from dielastic_training.generation.concentric import Concentric
 from dielastic_training.study.command import study
 from dielastic_training.study.trials import FULL, Grid, plan_trials
 
@@ -17,3 +20,12 @@ def test_the_full_grid_is_the_papers(tmp_path):
     trials = plan_trials(FULL, tmp_path)
     assert len({trial.file for trial in trials}) == 10 * (4 + 8 * 4)
     assert trials[-1].recipe.data[0].concentric.startswith("paths=2048")
+
+
+def test_calibration_paths_are_among_those_that_are_scored(tmp_path):
+    recipe = plan_trials(FULL, tmp_path)[4].recipe
+    data, scored = (
+        Concentric(**dict(item.split("=") for item in source.concentric.split(",")), states=2).sample()[:, -1]
+        for source in (recipe.data[0], recipe.test[0])
+    )
+    assert len(data) == 16 and all(np.abs(scored - end).max(axis=1).min() < 1e-12 for end in data)

@@ -38,6 +38,7 @@ class Concentric(BaseModel):
     d0_directions: int = Field(20, ge=1, le=500)
     d0_lengths: int = Field(50, ge=2, le=1000)
     seed: int = Field(0, ge=0)
+    draw: int | None = Field(None, ge=0)  # Seeds the choice of paths alone, so that several sets share one grid.
 
     @model_validator(mode="after")
     def _check_paths(self) -> "Concentric":
@@ -49,7 +50,8 @@ class Concentric(BaseModel):
         """The states (F, d0), of shape (paths, states, 12)."""
         random = np.random.default_rng(self.seed)
         grid = (self.directions, self.d0_directions, self.d0_lengths)
-        chosen = np.sort(random.choice(np.prod(grid), self.paths, replace=False))
+        chooser = random if self.draw is None else np.random.default_rng([self.seed, self.draw, 1])
+        chosen = np.sort(chooser.choice(np.prod(grid), self.paths, replace=False))
         direction, d0_direction, d0_length = np.unravel_index(chosen, grid)
 
         values, vectors = np.linalg.eigh(np.tensordot(spread(self.directions, 5, random), _TRACELESS, 1))

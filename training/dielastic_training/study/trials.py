@@ -107,9 +107,9 @@ def plan_trials(grid: Grid, folder: Path) -> list[Trial]:
             for layers in ([8], [16, 16]):
                 trials.append(trial("A", data, test, symmetry=symmetry, layers=layers, seed=seed, steps=grid.epochs[0]))
         schedule = {"seed": seed, "steps": grid.epochs[1], "learning_rate": 0.005, "batch_size": 400}
-        test = Generated(material="ti", concentric=f"paths={grid.scored_paths}")
+        test = Generated(material="ti", concentric=f"paths={grid.scored_paths},draw=0")
         for count in grid.path_counts:
-            data = Generated(material="ti", concentric=f"paths={count},seed={seed + 1}")
+            data = Generated(material="ti", concentric=f"paths={count},draw={seed + 1}")
             for model, layers in (("A", [8]), ("A", [16, 16]), ("B", [16, 16]), ("B", [64] * 4)):
                 trials.append(trial(model, data, test, layers=layers, **_MODEL_A, **schedule))
     return trials
