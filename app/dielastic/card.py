@@ -46,6 +46,7 @@ class Calibration(Record):
 
     description: str = ""
     units: str = "those of the calibration data"
+    column_units: dict[str, str] = Field({}, description="The units of P, d0 and e0 that the data's headings named.")
     electric_response_calibrated: bool = True
     calibration_range: CalibrationRange | None = None
     scores: dict[str, Score] = {}

@@ -11,12 +11,9 @@ from typer import Argument, Option
 
 import dielastic
 from dielastic.checks.requirements import check_model
-from dielastic.console import say, warn
+from dielastic.console import counted, say, warn
 from dielastic.errors import DielasticError, InvalidRequest, brief
-from dielastic.evaluator import CONJUGATE, Given
-from dielastic.files import check_distinct
-from dielastic.tables.reader import read_table
-from dielastic.tables.writer import check_table_path, write_table
+from dielastic.tables.evaluation import evaluate_file
 
 app = typer.Typer(
     help="Neural material models of electro-active polymers.",
@@ -41,6 +38,17 @@ def _train_extra() -> Iterator[None]:
             f"This command needs the `train` extra, and {error.name} is not installed. "
             "Install dielastic[train]: in a checkout, run `pip install '.[train]'`."
         ) from None
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"dielastic {dielastic.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(version: Annotated[bool, Option("--version", callback=_show_version, is_eager=True)] = False) -> None:
+    pass
 
 
 @app.command()
@@ -71,23 +79,7 @@ def evaluate(
     at_field: Annotated[bool, Option("--at-field", help="Solve for d0 at the table's e0, even if it has d0.")] = False,
 ) -> None:
     """Write a table's states with the model's response. A table with e0 and no d0 gets the form given the field."""
-    check_table_path(output)
-    check_distinct([output], [states, Path(model)])
-    material = dielastic.load(model)
-    table = read_table(states, columns, ["F", "e0"], []) if at_field else read_table(states, columns)
-    if table.tensors.keys() == {"F"}:
-        table = read_table(states, columns, optional=["e0"])
-    warn(*table.warnings)
-    given: Given = "e0" if "e0" in table.tensors else "d0"
-    field = table.tensors.get(given, table.d0)
-    with table.naming_rows():
-        result = material.evaluate(table.F, field) if given == "d0" else material.evaluate_at_field(table.F, field)
-    fields = {given: field, CONJUGATE[given]: getattr(result, CONJUGATE[given])}
-    numbers = {"F": table.F, "d0": fields["d0"], "P": result.P, "e0": fields["e0"], "energy": result.energy}
-    write_table(output, numbers, table.texts({"in_range": ["1" if inside else "0" for inside in result.in_range]}))
-    if len(outside := table.rows[~result.in_range]):
-        warn(f"{len(outside)} of {len(table.F)} states are outside the calibration range (first: row {outside[0]}).")
-    say(f"Wrote {len(table.F)} states to {output}.")
+    say(f"Wrote {counted(evaluate_file(model, states, columns, at_field, output), 'state')} to {output}.")
 
 
 @app.command()
@@ -118,7 +110,7 @@ def generate(
     with _train_extra():
         from dielastic_training.generation.command import generate_file
     count = generate_file(material, settings or [], states, columns, paths or [], concentric, output)
-    say(f"Wrote {count} states to {output}.")
+    say(f"Wrote {counted(count, 'state')} to {output}.")
 
 
 @app.command()
@@ -162,8 +154,10 @@ def train(
 @app.command()
 def check(model: ModelName) -> None:
     """Test objectivity, symmetry, rest, derivatives, growth and ellipticity. Exits with 1 on a failure."""
-    findings = check_model(dielastic.load(model))
+    material = dielastic.load(model)
+    findings = check_model(material)
     say("\n".join(map(str, findings)))
+    warn(*material.card.warnings)
     raise typer.Exit(0 if all(each.passed for each in findings) else 1)
 
 
@@ -186,8 +180,11 @@ def _listed(text: str | None, kind: type[T], flag: str) -> list[T] | None:
 
 
 def main() -> None:
+    arguments: list[str] = []
+    for word in sys.argv[1:]:  # Every other list is written with commas, so a direction may be too.
+        arguments += word.replace(",", " ").split() if arguments[-1:] == ["--direction"] else [word]
     try:
-        app(prog_name="dielastic")
+        app(arguments, prog_name="dielastic")
     except DielasticError as error:
         say(f"error: {error}", sys.stderr)
         sys.exit(2)

@@ -41,6 +41,7 @@ class RemoteModel(Evaluator):
     """Has the methods of an in-process model, and raises the same errors. `card` follows the served version."""
 
     def __init__(self, url: str, name: str, api_key: str | None, timeout: float, retries: int) -> None:
+        self._arguments = (url, name, api_key, timeout, retries)
         key = (api_key or os.environ.get("DIELASTIC_API_KEY") or "").strip()
         if not url.lower().startswith(("http://", "https://")):
             raise InvalidRequest(
@@ -59,6 +60,9 @@ class RemoteModel(Evaluator):
 
     def __repr__(self) -> str:
         return f"<dielastic.RemoteModel {self.card.name} {self.card.version}>"
+
+    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
+        return type(self), self._arguments
 
     def close(self) -> None:
         self._http.close()

@@ -12,6 +12,10 @@ def say(message: str, stream: TextIO | None = None) -> None:
     print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def warn(*messages: str) -> None:
     for message in messages:
         say(f"warning: {message}", sys.stderr)

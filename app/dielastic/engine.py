@@ -63,7 +63,7 @@ class Model(Evaluator):
         if overflowing or J.min(initial=1) <= 0:
             raise inadmissible(J, np.concatenate([np.empty(0, np.intp), *overflowing]))
         if "found" in outputs and not (found := outputs.pop("found")).all():
-            raise not_converged(np.flatnonzero(~found), len(F))
+            raise not_converged(np.flatnonzero(~found), len(F), self.card.electric_response_calibrated)
         outputs["in_range"] = outputs.pop("range_margin") >= 0
         return self.card.version, outputs
 

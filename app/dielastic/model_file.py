@@ -46,6 +46,8 @@ def pack(graph: onnx.GraphProto, card: StoredCard) -> bytes:
 
 
 def unpack(content: bytes) -> tuple[onnx.GraphProto, StoredCard]:
+    if content[:100].removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{"):
+        raise InvalidFile("this is JSON, not a model. `dielastic export` turns a network file into one.")
     try:
         model = onnx.ModelProto.FromString(content)
     except DecodeError:

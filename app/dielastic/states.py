@@ -40,6 +40,8 @@ def _floats(values: ArrayLike | None, name: str) -> Array:
         array = np.asarray(values)
     except ValueError:
         raise InvalidRequest(f"{name} has rows of different lengths. It needs shape {expected}.") from None
+    if array is not values and np.ma.is_masked(values):
+        raise InvalidRequest(f"{name} has masked entries. Fill them, or leave those states out.")
     if array.dtype.kind not in "fiu":
         raise InvalidRequest(f"{name} must hold real numbers, but its type is {array.dtype}.")
     if array.shape == (0,):
@@ -83,7 +85,10 @@ def inadmissible(J: Array, overflowing: Indices) -> InadmissibleState:
     return InadmissibleState(" ".join(causes), np.union1d(inverted, overflowing))
 
 
-def not_converged(points: Indices, count: int) -> NotConverged:
+def not_converged(points: Indices, count: int, electric: bool) -> NotConverged:
+    if not electric:
+        cause = "the model was calibrated with no field and has no electric response. Give d0, or leave the field out"
+        return NotConverged(f"No d0 gives this e0 {_where(points, count)}), because {cause}.", points)
     return NotConverged(
         f"No d0 gives this e0 {_where(points, count)}), because the energy is not strictly convex in d0 there or the "
         "field is too large. Cut the load step, or use a model that was calibrated for this field.",

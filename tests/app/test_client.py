@@ -1,4 +1,5 @@
 import json
+import pickle
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -124,3 +125,8 @@ def test_it_never_mixes_two_versions(server, pauses):
     np.testing.assert_allclose(result.P, expected.P, atol=1e-12)
     with scripted(server, lambda n: ["ti", "cubic"][n % 2]) as (model, _, _), pytest.raises(dielastic.Overloaded):
         model.evaluate(*states(25))
+
+
+def test_a_connection_can_be_pickled(server):
+    with dielastic.connect(server.url, "ti") as remote, pickle.loads(pickle.dumps(remote)) as copy:
+        np.testing.assert_array_equal(copy.evaluate(*states(3)).P, remote.evaluate(*states(3)).P)

@@ -157,3 +157,8 @@ def test_cores_follow_the_containers_limit(tmp_path, monkeypatch, group, files, 
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert available_cores(tmp_path) == cores
+
+
+def test_masked_entries_are_refused():
+    with pytest.raises(dielastic.InvalidRequest, match="d0 has masked entries"):
+        dielastic.load("ti").evaluate(np.eye(3), np.ma.masked_equal([0.0, 0, -999], -999))

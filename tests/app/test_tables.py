@@ -161,8 +161,14 @@ def test_labels_in_a_code_page_or_beside_a_stray_byte(tmp_path, label, encoding)
     assert read(tmp_path, b"\xb5\n" * (encoding == "utf-8") + content).paths == [label] * 4
 
 
-def test_field_columns_that_are_not_recognised_get_a_warning(tmp_path):
-    assert "d0 is taken as zero" in read(tmp_path, text().replace("d0_", "charge")).warnings[0]
+@pytest.mark.parametrize("others", [["a", "b", "c"], ["d0"], ["E [V/m]"], ["Efield_z"], ["time", "Voltage"]])
+def test_field_columns_that_are_not_recognised_get_a_warning(tmp_path, others):
+    content = text(names=NAMES[:9] + others, rows=VALUES[:, : 9 + len(others)])
+    assert "d0 is taken as zero" in read(tmp_path, content).warnings[0]
+
+
+def test_other_columns_get_no_warning(tmp_path):
+    assert read(tmp_path, text(names=[*NAMES[:9], "energy", "date"], rows=VALUES[:, :11])).warnings == []
 
 
 @pytest.mark.parametrize("name", ["out.csv", "out.npz"])
@@ -190,6 +196,12 @@ def test_evaluate_solves_for_d0_when_the_table_has_only_e0(tmp_path):
     write_table(tmp_path / "in.csv", {"F": F, "e0": dielastic.load("ti").evaluate(F, D0).e0}, {})
     succeed("evaluate", "ti", "in.csv", "-o", "out.csv", cwd=tmp_path)
     np.testing.assert_allclose(read_table(tmp_path / "out.csv").d0, D0, rtol=1e-10)
+
+
+def test_evaluate_says_when_it_passes_over_a_field_and_repeats_the_cards_warnings(tmp_path):
+    write_table(tmp_path / "in.csv", {"F": F, "d0": 0 * D0, "e0": D0}, {})
+    warnings = succeed("evaluate", "laminate-unconstrained", "in.csv", "-o", "out.csv", cwd=tmp_path).stderr
+    assert "give --at-field" in warnings and "stability is not guaranteed" in warnings
 
 
 def test_evaluate_names_the_row_at_fault_and_writes_nothing(tmp_path):

@@ -124,6 +124,28 @@ def test_mechanical_data_says_so(tmp_path):
     assert not model.card.electric_response_calibrated
     assert ["electric response is not calibrated" in each for each in model.card.warnings] == [True]
     assert model.evaluate(data["F"]).in_range.all() and not model.evaluate(np.eye(3), [0, 0, 1e-9]).in_range
+    with pytest.raises(dielastic.NotConverged, match="no electric response"):
+        model.evaluate_at_field(np.eye(3), [0, 0, 1])
+
+
+def test_data_of_constant_volume_says_so_and_fits_once_it_has_a_bulk_modulus(tmp_path):
+    stretches = np.linspace(1, 1.6, 20)[:, None]
+    F = np.vstack([stretches ** np.array(powers) for powers in ([1, -0.5, -0.5], [1, 1, -2])])[:, None] * np.eye(3)
+    P = F - F[:, 2:, 2:] ** 2 * np.linalg.inv(F)  # Neo-Hookean, with the pressure that frees the third face.
+    flags = {"symmetry": "isotropic", "direction": None, "nearly_incompressible": True, "steps": 100}
+    assert "bulk modulus is not calibrated" in trained(tmp_path, {"F": F, "P": P}, **flags).card.warnings[0]
+    scale = np.cbrt(1 + np.einsum("nij,nij->n", P, F) / 300)[:, None, None]
+    card = trained(tmp_path, {"F": F * scale, "P": P / scale}, **flags).card
+    assert card.scores["calibration"].P_error < 0.01 and "bulk" not in str(card.warnings)
+
+
+def test_a_file_that_train_did_not_write_is_not_overwritten(tmp_path):
+    (tmp_path / "model.json").write_text("{}")
+    with pytest.raises(dielastic.InvalidFile, match=r"model\.json: would be overwritten"):
+        trained(tmp_path, tensors(20), steps=1)
+    for name in ("model.json", "model.onnx"):
+        (tmp_path / name).unlink()
+        trained(tmp_path, tensors(20), steps=1)
 
 
 def test_transposed_columns_and_the_poor_fit_are_reported(tmp_path, capsys):

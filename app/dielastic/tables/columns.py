@@ -41,6 +41,11 @@ def identify(heading: object) -> tuple[str | None, str]:
     return None, ""
 
 
+def suggests_a_field(heading: str) -> bool:
+    """For a heading that is not a standard one, such as d0, E [V/m] or Efield_z."""
+    return bool(re.match(r"[de]_?0?(?![a-z])|.*(field|displacement|charge|volt)", heading[:80].lower()))
+
+
 def count_known(headings: Sequence[object]) -> int:
     return len({identify(heading)[0] for heading in headings} - {None})
 

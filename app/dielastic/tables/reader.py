@@ -15,7 +15,7 @@ from dielastic.arrays import SHAPES, Array
 from dielastic.errors import InvalidFile, brief
 from dielastic.files import read_bytes
 from dielastic.tables.arrays_file import read_npz
-from dielastic.tables.columns import GROUPS, PATH, SKIP, expand, identify
+from dielastic.tables.columns import GROUPS, PATH, SKIP, expand, identify, suggests_a_field
 from dielastic.tables.grid import Grid, Row, is_blank, is_comment, sheet_grid, text_grid
 from dielastic.tables.numbers import Notation, is_number
 from dielastic.tables.table import Table
@@ -85,7 +85,8 @@ class _Reader:
         }
         if missing := [name for name in names if name not in self._positions]:
             unused = f" Not recognised: {', '.join(map(brief, others.values()))}." if others else ""
-            raise InvalidFile(f"{self._place}: the column {', '.join(missing)} is missing.{unused}")
+            what = f"columns {', '.join(missing)} are" if missing[1:] else f"column {missing[0]} is"
+            raise InvalidFile(f"{self._place}: the {what} missing.{unused}")
 
         numbers, labels = [], []
         texts: dict[int, list[str]] = {position: [] for position in others}
@@ -100,11 +101,6 @@ class _Reader:
         values = self._plain_numbers(names)
         values = self._any_numbers(names) if values is None else values
         parts = np.split(values, np.cumsum([len(GROUPS[group]) for group in groups])[:-1], axis=1)
-        warnings = []
-        if len(others) >= 3 and not self._positions.keys() & {*GROUPS["d0"], *GROUPS["e0"]}:
-            warnings.append(
-                f"{self._path}: d0 is taken as zero; {', '.join(map(brief, others.values()))} are not used."
-            )
         repeated = {heading for heading in others.values() if self._headings.count(heading) > 1}
         return Table(
             self._path,
@@ -113,8 +109,19 @@ class _Reader:
             labels if PATH in self._positions else None,
             {f"{name} ({at + 1})" if name in repeated else name: texts[at] for at, name in others.items()},
             {group: unit for group in groups if group != "F" and (unit := self._unit(group))},
-            warnings,
+            self._unread_field(list(others.values())),
         )
+
+    def _unread_field(self, unknown: list[str]) -> list[str]:
+        """A warning, if the table has no field but some of its other columns may be meant as one."""
+        if self._positions.keys() & {*GROUPS["d0"], *GROUPS["e0"]}:
+            return []
+        if len(unknown) < 3 and not any(map(suggests_a_field, unknown)):
+            return []
+        return [
+            f"{self._path}: d0 is taken as zero. A field needs three columns, d0_1 to d0_3 or e0_1 to e0_3. "
+            f"Not used: {', '.join(map(brief, unknown))}."
+        ]
 
     def _unit(self, group: str) -> str:
         units = sorted({self._units[name] for name in GROUPS[group]} - _NO_UNIT)
@@ -141,9 +148,8 @@ class _Reader:
 
     def _wrong_width(self, number: int, count: int) -> str:
         width, source = len(self._headings), "the header" if self._grid.header else "--columns"
-        hint = (
-            f"It ends before column {self._headings[count]}." if count < width else "Is a decimal comma splitting it?"
-        )
+        surplus = "Name every column, and check that no decimal comma splits a number."
+        hint = f"It ends before column {self._headings[count]}." if count < width else surplus
         return f"{self._path}: row {number}: it has {count} cells, but {source} has {width}. {hint}"
 
     def _cell(self, number: int, cells: list[Any], name: str) -> Any:

@@ -3,13 +3,16 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dielastic import __version__
 from dielastic.card import Calibration
 from dielastic.checks.requirements import check_model
 from dielastic.console import say, warn
 from dielastic.engine import Model
 from dielastic.errors import InvalidFile
-from dielastic.files import check_distinct, check_writable, write_bytes
+from dielastic.files import check_distinct, check_writable, read_bytes, write_bytes
+from dielastic.tables.units import difference
 from dielastic_training.calibration.dataset import Dataset, load_dataset
 from dielastic_training.calibration.fitting import Calibrated, calibrate
 from dielastic_training.calibration.recipe import SETS, Recipe, make_recipe
@@ -21,6 +24,10 @@ from dielastic_training.generation.run import discard
 
 PAPER = "Klein, Ortigosa, Martínez-Frutos and Weeger (2022), doi:10.1016/j.cma.2022.115501"
 MECHANICAL = "The data has no electric field, so the electric response is not calibrated: e0 is zero for any d0."
+CONSTANT_VOLUME = (
+    "det F is 1 in every row, so the bulk modulus is not calibrated, and a pressure that only holds the volume cannot "
+    "be fitted. Add states whose volume changes."
+)
 
 
 def train(recipe_file: Path | None, flags: dict[str, Any], output: Path) -> None:
@@ -35,8 +42,12 @@ def train(recipe_file: Path | None, flags: dict[str, Any], output: Path) -> None
     data = sets["calibration"]
     warnings = [warning for each in sets.values() for warning in each.warnings]
     for name, each in sets.items():
-        if any(data.units.get(tensor, unit) != unit for tensor, unit in each.units.items()):
-            raise InvalidFile(f"The {name} data is in {each.units}, but the calibration data in {data.units}.")
+        if tensor := difference(each.units, data.units):
+            raise InvalidFile(
+                f"The {name} data has {tensor} in {each.units[tensor]}, but the calibration data in "
+                f"{data.units[tensor]}. Use one unit."
+            )
+    warnings += [CONSTANT_VOLUME] if np.abs(np.linalg.det(data.F) - 1).max() < 1e-4 else []
     warn(*warnings)
     scales = DataScales.of(data, recipe.scaling)
     calibrated = calibrate(recipe, data, sets.get("validation"), scales)
@@ -72,6 +83,9 @@ def _check_outputs(output: Path, recipe: Recipe) -> tuple[Path, Path]:
     for path in outputs:
         check_writable(path)
     check_distinct(outputs, [Path(each) for key in SETS for each in getattr(recipe, key) if isinstance(each, str)])
+    for path in outputs[1:]:  # The user did not name these two, so they may be something else entirely.
+        if path.exists() and not output.exists() and PAPER.rpartition(" ")[2].encode() not in read_bytes(path):
+            raise InvalidFile(f"{path}: would be overwritten, and is not from `dielastic train`. Choose another name.")
     return outputs[1], outputs[2]
 
 
@@ -88,6 +102,7 @@ def _describe(recipe: Recipe, data: Dataset, calibrated: Calibrated, scales: Dat
     return Calibration(
         description=recipe.description,
         units=units or Calibration().units,
+        column_units=data.units,
         electric_response_calibrated=electric,
         calibration_range=data.calibration_range(calibrated.network.stored_card().direction, electric),
         provenance={

@@ -12,6 +12,7 @@ from dielastic.arrays import Array, Indices
 from dielastic.card import CalibrationRange, Interval
 from dielastic.errors import InvalidFile
 from dielastic.tables.reader import read_table
+from dielastic.tables.units import difference, inconsistency
 from dielastic_training.calibration.recipe import Generated
 from dielastic_training.generation.plan import as_tensors, generate
 from dielastic_training.materials import make_material
@@ -110,11 +111,13 @@ def _read(
     for present, missing in (("d0", "e0"), ("e0", "d0")):
         if missing not in table.tensors and table.tensors.get(present, np.zeros(1)).any():
             raise InvalidFile(f"{path}: it has {present}, but the columns {missing}_1 to {missing}_3 are missing.")
-    for name, unit in table.units.items():
-        if units.setdefault(name, unit) != unit:
-            raise InvalidFile(
-                f"{path}: its {name} is in {unit}, but an earlier table's is in {units[name]}. Use one unit."
-            )
+    if name := difference(table.units, units):
+        raise InvalidFile(
+            f"{path}: its {name} is in {table.units[name]}, but an earlier table's is in {units[name]}. Use one unit."
+        )
+    units |= table.units
+    if table.d0.any() and (fault := inconsistency(units)):
+        raise InvalidFile(f"{path}: {fault}")
     rows = np.hstack([stack(table.F, table.d0), stack(table.tensors["P"], table.tensors.get("e0", 0 * table.d0))])
     if np.abs(rows).max() > 1e30:
         row = table.rows[np.abs(rows).max(axis=1).argmax()]
