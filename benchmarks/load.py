@@ -1,7 +1,6 @@
 """The service with its default settings under a burst, and under bodies that are far too large."""
 
 import gzip
-import resource
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -38,8 +37,9 @@ def main() -> None:
         "1 GB, chunked": ((megabyte for _ in range(1024)), {}),
         "1 MB of gzip that expands to 1 GB": (gzip.compress(megabyte) * 1024, {"Content-Encoding": "gzip"}),
     }
-    with serving(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (CAP, CAP))) as server:
+    with serving() as server:
         process = psutil.Process(server.process.pid)
+        process.rlimit(psutil.RLIMIT_DATA, (CAP, CAP))
         for name, (body, headers) in bodies.items():
             with watching(lambda: resident_mb(process), 0.01) as memory:
                 start = time.perf_counter()
