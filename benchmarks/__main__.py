@@ -6,13 +6,14 @@ import sys
 
 from dielastic.cores import available_cores
 
-# The soak takes ten minutes, so it runs only when it is named.
 DEFAULT = ["speed", "load", "actuator", "calibration", "generation"]
+# These take about ten minutes each, so they run only when they are named.
+SLOW = ["mesh", "soak"]
 
 if __name__ == "__main__":
     names = sys.argv[1:] or DEFAULT
-    if unknown := set(names) - {*DEFAULT, "soak"}:
-        sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(DEFAULT)}, soak.")
+    if unknown := set(names) - {*DEFAULT, *SLOW}:
+        sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(DEFAULT + SLOW)}.")
     print(f"{available_cores()} cores, {platform.machine()}, Python {platform.python_version()}")
     for name in names:
         print(f"\n## {name}", flush=True)
