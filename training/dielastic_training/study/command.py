@@ -83,5 +83,5 @@ def _plot(grid: Grid, results: Results) -> Figure:
         axes.fill_between(grid.path_counts, low, high, alpha=0.15)
     axes.set_xscale("log", base=2)
     axes.set(xlabel="calibration paths", ylabel=f"score on {grid.scored_paths} paths", title=f"ti, {grid.name} grid")
-    axes.legend(title="model, layers (parameters)")
+    figure.legend(title="model, layers (parameters)", loc="outside lower center", ncols=4, fontsize="small")
     return figure
