@@ -4,9 +4,9 @@ import importlib
 import platform
 import sys
 
-from dielastic.cores import available_cores
+from dielastic.engine.cores import available_cores
 
-DEFAULT = ["speed", "load", "actuator", "calibration", "generation"]
+DEFAULT = ["speed", "footprint", "load", "actuator", "calibration", "generation"]
 # These take about ten minutes each, so they run only when they are named.
 SLOW = ["mesh", "soak"]
 

@@ -7,27 +7,27 @@ import numpy as np
 
 import dielastic
 from benchmarks.measure import table
-from dielastic import legendre
 from dielastic_training.materials.laminate import Laminate
+from dielastic_training.materials.tensors import transform_tangent
 from examples.actuator import Actuator
 
 
 class TrueLaminate:
-    """Homogenises at every quadrature point, with the engine's own solve for d0 around it."""
+    """Homogenises at every quadrature point, with Newton's solve for d0 around it."""
 
     def evaluate_at_field(self, F: np.ndarray, e0: np.ndarray, tangent: bool) -> SimpleNamespace:
         batch, F, laminate = F.shape[:-2], F.reshape(-1, 3, 3), Laminate()
 
-        def field_and_slope(F: np.ndarray, d0: np.ndarray) -> list[np.ndarray]:
+        d0, e0 = np.zeros((len(F), 3)), e0.reshape(-1, 3)
+        for _ in range(20):
             response, tangents = laminate.respond_with_tangent(F, d0)
-            return [response.e0, tangents[:, 9:, 9:].transpose(1, 2, 0)]
-
-        d0, found = legendre.solve_d0(field_and_slope, F, e0.reshape(-1, 3))
-        if not found.all():
+            if np.abs(e0 - response.e0).max() <= 1e-12 * np.abs(e0).max():
+                break
+            d0 += np.linalg.solve(tangents[:, 9:, 9:], (e0 - response.e0)[..., None])[..., 0]
+        else:
             raise RuntimeError("The true laminate has no d0 for this field.")
-        response, tangents = laminate.respond_with_tangent(F, d0)
-        legendre.transform_tangent(tangents)
-        results = {"P": response.P, "d0": d0, "tangent": tangents, "in_range": found}
+        transform_tangent(tangents)
+        results = {"P": response.P, "d0": d0, "tangent": tangents, "in_range": np.ones(len(F), bool)}
         return SimpleNamespace(**{name: each.reshape(*batch, *each.shape[1:]) for name, each in results.items()})
 
 

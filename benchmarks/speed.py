@@ -14,7 +14,7 @@ from benchmarks.peers import jax_peer, torch_peer
 from benchmarks.wire import LIVENESS, Wire, binary_request, json_request
 from dielastic.bundled import BUNDLED, model_paths
 from dielastic.checks.sampling import sample_states
-from tests.support.networks import CUBIC, TRANSVERSE, model_of, network, states
+from tests.support.networks import TRANSVERSE, model_of, network, states
 from tests.support.processes import serving
 
 N = 10_000
@@ -36,15 +36,16 @@ def main() -> None:
     model, many = model_of(FIELDS), states(10 * N)
     F, d0 = (each[:N] for each in many)
     u, expected = np.hstack([F.reshape(-1, 9), d0]), model.evaluate(F, d0, tangent=True)
-    sizes = (100, 250, 500, 1000, 2000, 5000, N)
+    sizes, jax = (100, 250, 500, 1000, 2000, 5000, N), jax_peer(FIELDS, specialised=False)
     peers = {
-        "JAX": at_best_batch(jax_peer(FIELDS, specialised=False), u, expected, sizes),
+        "JAX": at_best_batch(jax, u, expected, sizes),
         "JAX, rewritten for n = X3": at_best_batch(jax_peer(FIELDS, specialised=True), u, expected, sizes),
         "PyTorch vmap": at_best_batch(torch_peer(FIELDS), u, expected, (1000, 2500, N)),
     }
+    deep = network(TRANSVERSE, (16, 16), direction=[0, 0, 1])
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "m.onnx").write_bytes(bytes(model))
-        with serving("--models", folder) as server:
+        with serving("--models", folder, "--engine", "compiled") as server:
             wire, process = Wire(server.port), psutil.Process(server.process.pid)
             large = binary_request("m", *many)
             with watching(lambda: resident_mb(process), 0.002) as memory:
@@ -52,36 +53,40 @@ def main() -> None:
             runners = {name: run for name, (_, run) in peers.items()} | {
                 "engine": partial(model.evaluate, F, d0, True),
                 "engine without the tangent": partial(model.evaluate, F, d0),
-                "engine, cubic network": partial(model_of(network(CUBIC)).evaluate, F, d0, True),
+                "engine, given e0": partial(model.evaluate_at_field, F, expected.e0, True),
+                "ONNX Runtime": partial(model_of(FIELDS, "onnxruntime").evaluate, F, d0, True),
+                "ONNX Runtime, given e0": partial(
+                    model_of(FIELDS, "onnxruntime").evaluate_at_field, F, expected.e0, True
+                ),
+                "engine, layers of 16, 16": partial(model_of(deep).evaluate, F, d0, True),
+                "ONNX Runtime, layers of 16, 16": partial(model_of(deep, "onnxruntime").evaluate, F, d0, True),
                 "binary HTTP": partial(wire.send, binary_request("m", F, d0)),
                 "JSON HTTP": partial(wire.send, json_request("m", F, d0)),
             }
-            ten_times = {
-                "engine, 100,000 states": partial(model.evaluate, *many, True),
-                "binary HTTP, 100,000 states": partial(wire.send, large),
-                "JSON HTTP, 100,000 states": partial(wire.send, json_request("m", *many)),
+            us = {name: 1e6 * each / N for name, each in race(runners, rounds=9).items()}
+            one = {
+                "JAX": partial(jax, u[:1], 1),
+                "engine": partial(model.evaluate, F[:1], d0[:1], True),
+                "JSON HTTP": partial(wire.send, json_request("m", F[:1], d0[:1])),
+                "the liveness route": partial(wire.send, LIVENESS),
             }
-            seconds = race(runners | ten_times, rounds=9)
-            one = {"one": partial(wire.send, json_request("m", F[:1], d0[:1])), "live": partial(wire.send, LIVENESS)}
             trips = race(one, rounds=40, repeats=50)
+    million = [np.concatenate([each] * 10) for each in many]
+    batches = race({"0.1": partial(model.evaluate, *many, True), "1": partial(model.evaluate, *million, True)}, 5)
+    us |= {"engine, 100,000 states": 10 * batches["0.1"], "engine, a million states": batches["1"]}
 
-    us = {name: 1e6 * each / (10 * N if name in ten_times else N) for name, each in seconds.items()}
-    batches = {name: f", in batches of {size}" for name, (size, _) in peers.items()}
-    table(["way", "µs a state"], ([name + batches.get(name, ""), f"{each:.2f}"] for name, each in us.items()))
-    routes = {"engine": 5, "binary HTTP": 2, "JSON HTTP": 0.6}
-    rows = [
-        [f"{name}, speed against JAX", *verdict(us["JAX"] / us[name], "≥", target)] for name, target in routes.items()
+    best = {name: f", in batches of {size}" for name, (size, _) in peers.items()}
+    table(["way", "µs a state"], ([name + best.get(name, ""), f"{each:.2f}"] for name, each in us.items()))
+    table(["one state with its tangent", "µs"], ([name, f"{1e6 * each:.0f}"] for name, each in trips.items()))
+    targets = {"engine": 12, "engine, given e0": 3, "binary HTTP": 4}
+    rows = [[f"{name}, speed against JAX", *verdict(us["JAX"] / us[name], "≥", each)] for name, each in targets.items()]
+    gain = us["ONNX Runtime, layers of 16, 16"] / us["engine, layers of 16, 16"]
+    rows += [
+        ["layers of 16, 16, against ONNX Runtime", *verdict(gain, "≥", 4)],
+        ["one state in process, against JAX", *verdict(trips["JAX"] / trips["engine"], "≥", 1)],
+        ["time a state at a million, against 100,000", *verdict(batches["1"] / (10 * batches["0.1"]), "≤", 1.3)],
+        ["memory of a binary request, against its reply", *verdict((max(memory) - memory[0]) * 1e6 / size, "≤", 3)],
     ]
-    rows.append(
-        ["without the tangent, against with it", *verdict(us["engine"] / us["engine without the tangent"], "≥", 3)]
-    )
-    what = f"one state over JSON ({1e6 * trips['one']:.0f} µs), against liveness"
-    rows.append([what, *verdict(trips["one"] / trips["live"], "≤", 2)])
-    for name in routes:
-        rows.append([f"{name}, time a state at 100,000", *verdict(us[f"{name}, 100,000 states"] / us[name], "≤", 1.3)])
-    rows.append(
-        ["memory of a binary request, against its reply", *verdict((max(memory) - memory[0]) * 1e6 / size, "≤", 3)]
-    )
     table(["what", "measured", "target", ""], rows)
     bundled_models()
 
@@ -98,7 +103,6 @@ def bundled_models() -> None:
         seconds = race(
             {f"{given}{tangent}": partial(run, tangent) for tangent in (True, False) for given, run in forms.items()}, 7
         )
-        ratio = verdict(seconds["e0True"] / seconds["d0True"], "≤", 4)
-        rows.append([name, *(f"{1e6 * each / N:.2f}" for each in seconds.values()), *ratio])
-    header = ["µs a state", "given d0", "given e0", "d0, no tangent", "e0, no tangent", "e0 against d0", "target", ""]
+        rows.append([name, *(f"{1e6 * each / N:.2f}" for each in seconds.values())])
+    header = ["µs a state", "given d0", "given e0", "d0, no tangent", "e0, no tangent"]
     table(header, rows)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dielastic.arrays import Array
+from dielastic.engine.evaluator import Evaluator
 from dielastic.errors import InvalidRequest
-from dielastic.evaluator import Evaluator
 from dielastic.results import FieldResult, Result
 
 

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
+Statuses = NDArray[np.uint8]
 
 SHAPES: dict[str, tuple[int, ...]] = {
     "F": (3, 3),

@@ -62,6 +62,7 @@ def serve(
         int | None, Option(help="States that a worker holds at once. [default: 2 × max-points]")
     ] = None,
     client_timeout: Annotated[float | None, Option(help="Seconds to wait on a stalled client. [default: 10]")] = None,
+    engine: Annotated[str | None, Option(metavar="{auto,compiled,onnxruntime}", help="[default: auto]")] = None,
 ) -> None:
     """Serve models over HTTP. Each flag is also a variable DIELASTIC_<FLAG>; DIELASTIC_API_KEY sets a key."""
     flags = dict(locals())

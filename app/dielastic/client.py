@@ -12,8 +12,11 @@ import numpy as np
 import orjson
 
 from dielastic import errors
-from dielastic.arrays import SHAPES, Array
+from dielastic.arrays import Array
 from dielastic.card import Card
+from dielastic.compiler.forms import inputs_of, outputs_of
+from dielastic.engine.evaluator import Evaluator, Tensors
+from dielastic.engine.states import States
 from dielastic.errors import (
     DielasticError,
     InadmissibleState,
@@ -23,9 +26,7 @@ from dielastic.errors import (
     TooLarge,
     Unreachable,
 )
-from dielastic.evaluator import Evaluator, Given, Tensors, output_names
-from dielastic.inference_protocol import DTYPES, HEADER_LENGTH, describe, header, raw
-from dielastic.states import States
+from dielastic.inference_protocol import DTYPES, ENGINE, HEADER_LENGTH, describe, header, raw
 
 # States in one request: enough to hide the round trip, and few enough to share the service's queue.
 BATCH = 20_000
@@ -75,14 +76,17 @@ class RemoteModel(Evaluator):
 
     def _read_card(self) -> None:
         reply = self._request("GET", f"/models/{self._name}")
+        # A service that names no engine is from before there were two.
+        self.engine = reply.headers.get(ENGINE, "onnxruntime")
         try:
             self.card = Card.model_validate_json(reply.content, extra="ignore")
         except ValueError:
             raise Unreachable(f"{reply.url.host} did not answer with a card. Is it a dielastic service?") from None
 
-    def _respond(self, states: States, given: Given, tangent: bool) -> tuple[str, Tensors]:
+    def _respond(self, states: States) -> tuple[str, Tensors]:
+        states.check_finite()
         for _ in range(RESTARTS + 1):
-            if answer := self._from_one_version(states, given, output_names(given, tangent)):
+            if answer := self._from_one_version(states):
                 if answer[0] != self.card.version:
                     self._read_card()
                 return answer
@@ -91,15 +95,17 @@ class RemoteModel(Evaluator):
             f"The model was replaced {RESTARTS + 1} times during one batch. Try again once it has settled."
         )
 
-    def _from_one_version(self, states: States, given: Given, names: list[str]) -> tuple[str, Tensors] | None:
+    def _from_one_version(self, states: States) -> tuple[str, Tensors] | None:
         """None if two pieces were answered by different versions."""
-        count, start, versions = len(states.F), 0, set[str]()
-        outputs = {name: np.empty((count, *SHAPES[name]), bool if name == "in_range" else float) for name in names}
+        count, start, versions = math.prod(states.batch), 0, set[str]()
+        inputs = dict(zip(inputs_of(states.form), states.flat(), strict=True))
+        outputs: Tensors = {name: np.empty((count, *shape)) for name, shape in outputs_of(states.form).items()}
+        outputs["in_range"] = np.empty(count, bool)
         failures: list[tuple[slice, DielasticError]] = []
         while start < count or not (versions or failures):
             piece = slice(start, min(count, start + self._batch))
             try:
-                versions.add(self._infer({"F": states.F[piece], given: states.field[piece]}, outputs, piece))
+                versions.add(self._infer({name: each[piece] for name, each in inputs.items()}, outputs, piece))
             except TooLarge:
                 if piece.stop - start <= 1:
                     raise
@@ -112,7 +118,7 @@ class RemoteModel(Evaluator):
             start = piece.stop
         if failures:
             raise _merged(failures, count)
-        return versions.pop(), outputs
+        return versions.pop(), {name: each.reshape(states.batch + each.shape[1:]) for name, each in outputs.items()}
 
     def _infer(self, inputs: dict[str, Array], outputs: Tensors, piece: slice) -> str:
         head = header(

@@ -74,6 +74,12 @@ class InvalidFile(DielasticError, ValueError):
     code, status = "invalid_file", 422
 
 
+class NotCompiled(DielasticError, RuntimeError):
+    """The compiled engine was demanded, and cannot be had."""
+
+    code, status = "not_compiled", 500
+
+
 def brief(value: object, limit: int = 60) -> str:
     """A user's value as one short, quoted line."""
     text = repr(value)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 HEADER_LENGTH = "Inference-Header-Content-Length"
+ENGINE = "Dielastic-Engine"
 DTYPES: dict[str, np.dtype[Any]] = {"FP64": np.dtype("<f8"), "FP32": np.dtype("<f4"), "BOOL": np.dtype("?")}
 
 Size = Annotated[int, Field(ge=0)]

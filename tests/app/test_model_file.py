@@ -6,7 +6,7 @@ import pytest
 
 import dielastic
 from dielastic import model_file
-from dielastic.kernel import stock_session
+from dielastic.engine.sessions import stock_session
 from tests.support.networks import CUBIC, assert_close, autograd, model_bytes, network, states
 
 FIELDS = network(CUBIC, volumetric={"kind": "compressible", "alpha": 1})
@@ -52,14 +52,14 @@ def test_a_foreign_file_is_refused_with_its_reason(change, cause):
 
 def test_a_damaged_file_is_refused_or_gives_the_same_numbers():
     random, (F, d0) = np.random.default_rng(0), states(2)
-    expected, refused = dielastic.Model(CONTENT, "whole").evaluate(F, d0, True).tangent, 0
+    expected, refused = dielastic.Model(CONTENT, "whole", engine="onnxruntime").evaluate(F, d0, True).tangent, 0
     for at in [*range(40), *random.integers(len(CONTENT), size=300), *range(len(CONTENT) - 700, len(CONTENT), 3)]:
         with pytest.raises(dielastic.InvalidFile):
             dielastic.Model(CONTENT[:at], "cut")
         damaged = bytearray(CONTENT)
         damaged[at] ^= 1 << random.integers(8)
         try:
-            model = dielastic.Model(bytes(damaged), "damaged")
+            model = dielastic.Model(bytes(damaged), "damaged", engine="onnxruntime")
         except dielastic.InvalidFile:
             refused += 1
         else:

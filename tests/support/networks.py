@@ -30,8 +30,8 @@ def model_bytes(fields):
     return build(Network.model_validate(fields))
 
 
-def model_of(fields):
-    return Model(model_bytes(fields), "test")
+def model_of(fields, engine="auto"):
+    return Model(model_bytes(fields), "test", engine=engine)
 
 
 def states(count, seed=0, strain=0.4, field=1.0):

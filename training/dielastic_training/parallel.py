@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from dielastic.cores import available_cores
+from dielastic.engine.cores import available_cores
 from dielastic.errors import DielasticError
 from dielastic_training.progress import progress
 

@@ -1,4 +1,4 @@
-"""An Open Inference Protocol request as a job for the engine."""
+"""An Open Inference Protocol request as states for the engine."""
 
 import math
 from dataclasses import dataclass
@@ -7,16 +7,17 @@ import numpy as np
 from pydantic import ValidationError
 
 from dielastic.arrays import SHAPES, Array
+from dielastic.compiler.forms import Form, Given
+from dielastic.engine.evaluator import output_names
+from dielastic.engine.states import States
 from dielastic.errors import InvalidRequest, brief, explain
-from dielastic.evaluator import Given, output_names
 from dielastic.inference_protocol import DTYPES, HEADER_LENGTH, InferRequest, InputTensor
-from dielastic.service.evaluation import Job
 from dielastic.service.json_input import check_points, parse_object, to_array
 
 
 @dataclass(frozen=True)
 class Inference:
-    job: Job
+    states: States
     id: str | None
     binary: dict[str, bool]  # The outputs that were asked for, in order, and whether each is binary.
 
@@ -38,9 +39,8 @@ def read_inference(body: bytearray, header_length: str | None, max_points: int) 
         raise InvalidRequest(f"{len(rest)} bytes follow the last tensor. Check each binary_data_size.")
 
     given: Given = "e0" if "e0" in tensors else "d0"
-    field = tensors[given] if given in tensors else np.zeros((len(tensors["F"]), 3))
     binary = _wanted_outputs(request, given)
-    return Inference(Job(tensors["F"], field, given, "tangent" in binary), request.id, binary)
+    return Inference(States.of(Form(given, "tangent" in binary), tensors["F"], tensors.get(given)), request.id, binary)
 
 
 def _json_length(header: str | None, size: int) -> int:
@@ -76,7 +76,7 @@ def _read_tensor(tensor: InputTensor, rest: memoryview, max_points: int) -> tupl
 
 
 def _wanted_outputs(request: InferRequest, given: Given) -> dict[str, bool]:
-    available = output_names(given)
+    available = output_names(Form(given, True))
     default = request.parameters is not None and request.parameters.binary_data_output
     wanted: dict[str, bool] = {}
     for output in request.outputs or []:

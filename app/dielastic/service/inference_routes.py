@@ -97,7 +97,7 @@ async def _infer(request: Request, name: str, version: str | None) -> Response:
     model = service.registry.get(name, version)
     length, max_points = request.headers.get(HEADER_LENGTH), service.settings.max_points
     inference = await service.parse(request, partial(read_inference, header_length=length, max_points=max_points))
-    results = await service.evaluate(request, model, inference.job)
+    results = await service.evaluate(request, model, inference.states)
     message = {
         "model_name": name,
         "model_version": model.card.version,

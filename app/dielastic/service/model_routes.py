@@ -4,15 +4,16 @@ from functools import partial
 from typing import Annotated
 from urllib.parse import quote
 
-import numpy as np
 from fastapi import APIRouter, Path, Request, Response
 
 from dielastic.arrays import SHAPES
 from dielastic.card import Card
+from dielastic.compiler.forms import Form, Given
+from dielastic.engine.states import States
 from dielastic.errors import InvalidRequest, brief
-from dielastic.evaluator import Given
+from dielastic.inference_protocol import ENGINE
 from dielastic.service import openapi
-from dielastic.service.evaluation import Job, service_of
+from dielastic.service.evaluation import service_of
 from dielastic.service.json_input import parse_object, to_array
 from dielastic.service.replies import json_reply
 from dielastic.service.schemas import EvaluateReply, EvaluateRequest, FieldReply, FieldRequest
@@ -56,9 +57,11 @@ async def list_models(request: Request) -> list[Card]:
 
 
 @router.get("/{name}", responses=openapi.errors(404))
-async def get_model(name: Name, request: Request) -> Card:
-    """One model's card."""
-    return service_of(request).registry.get(name).card
+def get_model(name: Name, request: Request, response: Response) -> Card:
+    """One model's card. The header Dielastic-Engine names the back end that answers."""
+    model = service_of(request).registry.get(name)
+    response.headers[ENGINE] = model.engine  # This may have to compile, so the route runs on a thread.
+    return model.card
 
 
 @router.get("/{name}/onnx", response_class=Response, responses={200: {"content": openapi.BINARY}} | openapi.errors(404))
@@ -72,12 +75,12 @@ async def download_model(name: Name, request: Request) -> Response:
 async def _answer(request: Request, name: str, given: Given) -> Response:
     service = service_of(request)
     model = service.registry.get(name)
-    job = await service.parse(request, partial(_read_job, given=given, max_points=service.settings.max_points))
-    outputs = await service.evaluate(request, model, job)
+    states = await service.parse(request, partial(_read_states, given=given, max_points=service.settings.max_points))
+    outputs = await service.evaluate(request, model, states)
     return json_reply({"model": name, "version": model.card.version} | outputs, outputs.values())
 
 
-def _read_job(body: bytearray, given: Given, max_points: int) -> Job:
+def _read_states(body: bytearray, given: Given, max_points: int) -> States:
     message, keys = parse_object(body, max_points), _KEYS[given]
     for key in message:
         if key not in keys:
@@ -90,5 +93,5 @@ def _read_job(body: bytearray, given: Given, max_points: int) -> Job:
     if not isinstance(tangent, bool):
         raise InvalidRequest("tangent must be true or false.")
     F = to_array(message["F"], "F", SHAPES["F"])
-    field = to_array(message[given], given, SHAPES[given]) if given in message else np.zeros((len(F), 3))
-    return Job(F, field, given, tangent)
+    field = to_array(message[given], given, SHAPES[given]) if given in message else None
+    return States.of(Form(given, tangent), F, field)

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dielastic.bundled import model_paths
-from dielastic.engine import Model
-from dielastic.errors import InvalidFile, UnknownModel, brief
+from dielastic.engine.model import USUAL_FORMS, Engine, Model
+from dielastic.errors import InvalidFile, NotCompiled, UnknownModel, brief
 from dielastic.files import read_bytes
 
 POLL_SECONDS = 0.5
@@ -21,8 +21,8 @@ log = logging.getLogger("dielastic")
 class Registry:
     """`models` is replaced whole, and a request looks its model up once, so it sees one version throughout."""
 
-    def __init__(self, folder: Path, threads: int) -> None:
-        self._folder, self._threads = folder, threads
+    def __init__(self, folder: Path, threads: int, engine: Engine = "auto") -> None:
+        self._folder, self._threads, self._engine = folder, threads, engine
         self._seen: dict[str, object] = {}
         self.models: dict[str, Model] = {}
         self.refresh()
@@ -53,13 +53,24 @@ class Registry:
         try:
             if signature is None:
                 raise InvalidFile(f"it is not a readable, regular file of at most {MAX_FILE_BYTES} bytes.")
-            model = Model(read_bytes(path), name, self._threads)
-        except InvalidFile as error:
+            model = Model(read_bytes(path), name, self._threads, self._engine)
+            if last:  # It goes on answering meanwhile.
+                model._prepare(last._prepared_forms())
+        except (InvalidFile, NotCompiled) as error:
             outcome = f"Version {last.card.version} goes on serving." if last else "It is not served."
             log.warning("model file %r refused: %s %s", path.name, error, outcome)
             return last
         log.info("model %r is at version %s", name, model.card.version)
         return model
+
+    def _prepare_one(self) -> bool:
+        """Compile a form that no request has needed yet, if there is one."""
+        for form in USUAL_FORMS:
+            for model in self.models.values():
+                if not model._is_prepared(form):
+                    model._prepare([form])
+                    return True
+        return False
 
     @contextmanager
     def following(self) -> Iterator[None]:
@@ -68,7 +79,7 @@ class Registry:
 
         def follow() -> None:
             failure = None
-            while not stopped.wait(POLL_SECONDS):
+            while not stopped.wait(0 if self._prepare_one() else POLL_SECONDS):
                 try:
                     self.refresh()
                     failure = None

@@ -13,7 +13,9 @@ import uvicorn
 from fastapi import FastAPI
 from pydantic import ValidationError
 
-from dielastic.errors import InvalidRequest, explain
+from dielastic.compiler.llvm.machine import check_permission
+from dielastic.compiler.program import CannotCompile
+from dielastic.errors import InvalidRequest, NotCompiled, explain
 from dielastic.service.app import create_app
 from dielastic.service.connection import ImpatientProtocol
 from dielastic.service.metrics import FOLDER_VARIABLE
@@ -33,6 +35,11 @@ def serve(flags: dict[str, Any]) -> None:
         settings = Settings()
     except ValidationError as error:
         raise InvalidRequest(f"Bad setting (flag or DIELASTIC_ variable) {explain(error)}.") from None
+    if settings.engine == "compiled":
+        try:
+            check_permission()
+        except CannotCompile as cause:
+            raise NotCompiled(f"No model can be compiled, because {cause}. Use --engine auto.") from None
     _start_logging()
     if not _is_loopback(settings) and settings.api_key is None:
         log.warning(

@@ -7,6 +7,7 @@ from pydantic import Field, SecretStr, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from dielastic.bundled import BUNDLED
+from dielastic.engine.model import Engine
 
 # One state as JSON with 17 digits, indented by four, is just under this.
 BYTES_PER_POINT = 640
@@ -22,6 +23,7 @@ class Settings(BaseSettings):
     max_points: int = Field(200_000, ge=1)
     max_queue: int | None = None
     client_timeout: float = Field(10, gt=0, allow_inf_nan=False)
+    engine: Engine = "auto"
     api_key: SecretStr | None = None
 
     @property

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielastic.arrays import SHAPES, Array
+from dielastic.engine.states import not_finite
 from dielastic.errors import InvalidFile, brief
 from dielastic.files import read_bytes
-from dielastic.states import not_finite
 from dielastic.tables.columns import GROUPS, PATH, identify
 from dielastic.tables.table import Table
 

@@ -4,10 +4,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from dielastic.card import Card
+from dielastic.compiler.forms import CONJUGATE, Given
 from dielastic.console import warn
 from dielastic.engine import load
 from dielastic.errors import InvalidFile
-from dielastic.evaluator import CONJUGATE, Given
 from dielastic.files import check_distinct
 from dielastic.tables.reader import read_table
 from dielastic.tables.table import Table

@@ -8,9 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from dielastic.arrays import Array
 from dielastic.engine import Model
+from dielastic.engine.sessions import stock_session
 from dielastic.errors import InadmissibleState, InvalidFile
 from dielastic.files import check_distinct, check_writable, write_bytes
-from dielastic.kernel import stock_session
 from dielastic_training.energy import derivatives, energy_of
 from dielastic_training.export.build import build
 from dielastic_training.network import Network, read_network

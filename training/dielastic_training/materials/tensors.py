@@ -38,3 +38,13 @@ def stack(T: Array, a: Array) -> Array:
 
 def unstack(u: Array) -> tuple[Array, Array]:
     return u[..., :9].reshape(*u.shape[:-1], 3, 3), u[..., 9:]
+
+
+def transform_tangent(tangent: Array) -> None:
+    """In place, the tangents of e become those of Ψ: [[A, 0], [0, 0]] − Uᵀ K⁻¹ U, with U = [Bᵀ, −I]."""
+    trace = tangent[:, 9, 9] + tangent[:, 10, 10] + tangent[:, 11, 11]
+    adjugate, determinant = cofactor(tangent[:, 9:, 9:] / trace[:, None, None])
+    U = tangent[:, 9:].copy()
+    U[:, :, 9:] = -np.eye(3)
+    tangent[:, 9:] = tangent[:, :9, 9:] = 0
+    tangent -= U.swapaxes(1, 2).copy() @ (adjugate / (determinant * trace[:, None, None]) @ U)

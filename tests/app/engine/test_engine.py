@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import dielastic
-from dielastic.cores import available_cores, in_chunks
+from dielastic.engine.cores import available_cores, in_chunks
 from tests.support.networks import assert_close, autograd, central_differences, model_of, network, states
 
 MODEL = dielastic.load("laminate")

@@ -1,0 +1,1 @@
+"""The printer to vector instructions, with one state in each lane."""

@@ -1,0 +1,38 @@
+"""The methods that a model has, whether it runs in this process or in a service."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from numpy.typing import ArrayLike, NDArray
+
+from dielastic.card import Card
+from dielastic.compiler.forms import Form, outputs_of
+from dielastic.engine.states import States
+from dielastic.results import FieldResult, Result
+
+Tensors = dict[str, NDArray[Any]]
+
+
+def output_names(form: Form) -> list[str]:
+    return [*outputs_of(form), "in_range"]
+
+
+class Evaluator(ABC):
+    card: Card
+
+    def evaluate(self, F: ArrayLike, d0: ArrayLike | None = None, tangent: bool = False) -> Result:
+        """e, P and e0 at F of shape (…, 3, 3) and d0 of shape (…, 3). A missing d0 is zero."""
+        return Result(**self._fields(Form("d0", bool(tangent)), F, d0))
+
+    def evaluate_at_field(self, F: ArrayLike, e0: ArrayLike, tangent: bool = False) -> FieldResult:
+        """Ψ, P and d0 at F of shape (…, 3, 3) and e0 of shape (…, 3)."""
+        return FieldResult(**self._fields(Form("e0", bool(tangent)), F, e0))
+
+    def _fields(self, form: Form, F: ArrayLike, field: ArrayLike | None) -> dict[str, Any]:
+        states = States.of(form, F, field)
+        version, tensors = self._respond(states)
+        return {"tangent": None, "version": version, "_F": states.inputs[0].copy(), **tensors}
+
+    @abstractmethod
+    def _respond(self, states: States) -> tuple[str, Tensors]:
+        """The version of the model that answered, and the outputs, with the batch's shape."""

@@ -1,0 +1,94 @@
+"""The back end on ONNX Runtime: the reference for compiled code, and what answers where there is none."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import onnx
+
+from dielastic.arrays import Array, Statuses
+from dielastic.card import StoredCard
+from dielastic.compiler import interpreter
+from dielastic.compiler.forms import Form, Status, inputs_of, outputs_of, routine_of, widths
+from dielastic.compiler.law import ENTRIES, TENSORS, Law
+from dielastic.compiler.program import Routine
+from dielastic.engine.cores import in_chunks
+from dielastic.engine.sessions import Cut
+from dielastic.engine.states import all_finite, not_finite
+from dielastic.errors import InvalidFile, brief
+
+# States in a chunk, so that its intermediate results stay in cache. Powers of two alias there.
+CHUNK = 2500
+TANGENT_CHUNK = 500
+
+
+class Reference:
+    """ONNX Runtime runs the graph, and NumPy the rest of the program."""
+
+    def __init__(self, graph: onnx.GraphProto, card: StoredCard) -> None:
+        # The tangent's work space grows with the number of hidden nodes.
+        self._tangent_chunk = max(50, min(TANGENT_CHUNK, TANGENT_CHUNK * 24 // (16 + sum(card.hidden_layers))))
+        try:
+            self._cuts = {name: Cut(graph, tensors) for name, tensors in TENSORS.items()}
+            at_rest = np.append(np.eye(3), np.zeros(3))[:, None]
+            sizes = {name: len(_rows(cut, 1, at_rest)) for name, cut in self._cuts.items()}
+        except Exception as error:  # ONNX Runtime's errors share no other base class.
+            raise InvalidFile(f"ONNX Runtime cannot run it: {brief(str(error), 200)}.") from None
+        routines = {name: Routine(name, 12, (), (0,) * size) for name, size in sizes.items()}
+        self._law = Law.of(routines)
+        self._externals = {
+            routines[name]: partial(_rows, cut, self._tangent_chunk if name == "hessian" else CHUNK)
+            for name, cut in self._cuts.items()
+        }
+
+    def run(self, form: Form, inputs: Sequence[Array], threads: int = 1) -> tuple[list[Array], Statuses]:
+        """The outputs and the status of each state in a flat batch."""
+        count = len(inputs[0])
+        outputs, statuses = (
+            [np.empty((count, *shape)) for shape in outputs_of(form).values()],
+            np.empty(count, np.uint8),
+        )
+        is_direct = form == Form("d0", form.tangent)
+
+        def work(chunk: slice) -> None:
+            parts = ([each[chunk] for each in arrays] for arrays in (inputs, outputs))
+            statuses[chunk] = (self._directly if is_direct else self._interpreted)(form, *parts)
+
+        in_chunks(work, count, self._tangent_chunk if is_direct and form.tangent else CHUNK, threads)
+        return outputs, statuses
+
+    def _directly(self, form: Form, inputs: list[Array], outputs: list[Array]) -> Array:
+        """The form that the graph has by itself needs no copy."""
+        J, margin = np.empty((2, len(inputs[0])))
+        self._cuts["hessian" if form.tangent else "gradient"].run_into(
+            inputs[0], inputs[1], [*outputs[:3], J, margin, *outputs[3:]]
+        )
+        statuses = np.where(J > 0, np.where(margin >= 0, Status.IN_RANGE, Status.OUT_OF_RANGE), Status.INADMISSIBLE)
+        for values in (*inputs, *outputs, J):
+            if not all_finite(values):
+                statuses[not_finite(values)] = Status.INADMISSIBLE
+        return statuses
+
+    def _interpreted(self, form: Form, inputs: list[Array], outputs: list[Array]) -> Array:
+        rows = np.vstack(
+            [each.reshape(-1, width).T for each, width in zip(inputs, widths(inputs_of(form)), strict=True)]
+        )
+        results = np.asarray(interpreter.run(routine_of(self._law, form), rows, self._externals))
+        *parts, statuses = np.split(results, np.cumsum(widths(outputs_of(form))))
+        for output, part in zip(outputs, parts, strict=True):
+            output.reshape(len(output), -1)[:] = part.T
+        return statuses[0]
+
+
+def _rows(cut: Cut, size: int, u: Array) -> Array:
+    """A routine of the law, with a row for each input and output."""
+    pieces = []
+    for start in range(0, u.shape[1], size):
+        F, d0 = (np.ascontiguousarray(part.T) for part in np.split(u[:, start : start + size], [9]))
+        tensors = zip(cut.outputs, cut(F.reshape(-1, 3, 3), d0), strict=True)
+        # Only K has the batch last.
+        rows = (
+            (name, each.reshape(9, len(F)) if name == "K" else each.reshape(len(F), -1).T) for name, each in tensors
+        )
+        pieces.append(np.vstack([each[ENTRIES[name]] for name, each in rows]))
+    return np.hstack(pieces)
