@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import onnx
 import pytest
 
 import dielastic
@@ -22,5 +23,14 @@ def test_stored_files_still_open(folder):
         assert_close(model.evaluate(F, d0, tangent=True).tangent, expected["tangent"])
         assert_close(model.evaluate_at_field(F, expected["e0"]).d0, d0)
         assert model.evaluate([np.eye(3), 3 * np.eye(3)]).in_range.tolist() == [True, False]
-        assert model.card.model_dump().items() >= fields["card"].items()
+        assert model.card.model_dump(exclude_defaults=True).items() >= fields["card"].items()
     assert make_recipe(folder / "recipe.toml", {}).unconstrained
+
+
+def test_a_stored_model_keeps_its_range_and_its_format():
+    folder = ROOT / "tests/stored/format-1-trained"
+    stored, network = dielastic.load(folder / "model.onnx"), read_network(folder / "network.json")
+    assert stored.card.calibration_range.measures == {}
+    assert {*stored.broken_bounds(3 * np.eye(3))} >= {"J.max", "stretch.max"}
+    cards = (onnx.ModelProto.FromString(each).metadata_props[0].value for each in (bytes(stored), export(network)))
+    assert len(set(cards)) == 1 and json.loads(network.to_json()) == json.loads((folder / "network.json").read_text())

@@ -1,10 +1,15 @@
 """The card: what a model file says about itself."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# The range is widened by this fraction. At a triple principal stretch its test resolves no less.
+RANGE_SLACK = 1e-4
+MIDDLE_STRETCH = "middle_stretch"
 
 Vector = Annotated[list[float], Field(min_length=3, max_length=3)]
 Matrix = Annotated[list[Vector], Field(min_length=3, max_length=3)]
@@ -15,10 +20,39 @@ class Record(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
+    # Fields that format 1 lacks. A file that needs none of them is written in format 1, which every release reads.
+    since_format_2: ClassVar[tuple[str, ...]] = ()
+
+    def least_format(self) -> int:
+        fields = type(self).model_fields
+        is_new = any(
+            getattr(self, name) != fields[name].get_default(call_default_factory=True) for name in self.since_format_2
+        )
+        parts = (part for _, value in self for part in (value.values() if isinstance(value, dict) else [value]))
+        return max([1 + is_new, *(part.least_format() for part in parts if isinstance(part, Record))])
+
+    def newer_keys(self) -> dict[str, Any]:
+        """What to exclude from a dump in format 1."""
+        keys: dict[str, Any] = {name: value.newer_keys() for name, value in self if isinstance(value, Record)}
+        for name, value in self:
+            if isinstance(value, dict):
+                keys[name] = {key: each.newer_keys() for key, each in value.items() if isinstance(each, Record)}
+        return keys | dict.fromkeys(self.since_format_2, True)
+
 
 class Interval(Record):
     min: float = Field(ge=0)
     max: float = Field(ge=0)
+
+    @staticmethod
+    def of(values: ArrayLike) -> "Interval":
+        return Interval(min=float(np.min(values)), max=float(np.max(values)))
+
+
+class Span(Record):
+    min: float
+    max: float
+    per_field: float = Field(0, ge=0, description="Under a field along n, the largest is hypot(max, per_field d0 · n).")
 
 
 class CalibrationRange(Record):
@@ -30,6 +64,17 @@ class CalibrationRange(Record):
     stretch_along: Interval | None = Field(None, description="|F n|, for a preferred direction n.")
     d0_along: float | None = Field(None, ge=0, description="The largest |d0 · n|.")
     d0_across: float | None = Field(None, ge=0, description="The largest part of d0 across n.")
+    measures: dict[str, Span] = Field({}, description="Each further kind of deformation that the symmetry tells apart.")
+
+    since_format_2 = ("measures",)
+
+    def margin_names(self, directed: bool) -> list[str]:
+        """The bound behind each row of the graph's margins. `directed` says whether the model has a direction."""
+        names = ["J.min", "J.max", "d0", *["stretch.min"] * 3, *["stretch.max"] * 3]
+        if directed:
+            names += ["stretch_along.min", "stretch_along.max"] if self.stretch_along else []
+            names += [name for name in ("d0_along", "d0_across") if getattr(self, name) is not None]
+        return names + [f"{name}.{end}" for name in self.measures for end in ("min", "max")]
 
 
 class Score(Record):
@@ -39,6 +84,11 @@ class Score(Record):
     P_error: float = Field(description="Root mean square error of P, relative to that of P.")
     e0_error: float | None = Field(None, description="The same for e0, where the data has a field.")
     states: int
+    deviatoric_error: float | None = Field(None, description="The same for the deviator of the Cauchy stress.")
+    pressure_error: float | None = Field(None, description="The same for the pressure, or beside a larger deviator.")
+    small_error: float | None = Field(None, description="The worse of deviator and e0, on the fifth where it is least.")
+
+    since_format_2 = ("deviatoric_error", "pressure_error", "small_error")
 
 
 class Calibration(Record):
@@ -57,7 +107,7 @@ class Calibration(Record):
 class StoredCard(Calibration):
     """The JSON in the metadata of a model file."""
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     symmetry: Literal["isotropic", "transverse", "cubic", "other"]
     direction: Vector | None = Field(None, description="The preferred direction of a transverse model.")
     axes: Matrix | None = Field(None, description="The axes of a cubic model, as rows.")

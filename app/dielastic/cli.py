@@ -125,6 +125,9 @@ def train(
     ] = None,
     axes: Annotated[str | None, Option(metavar="A1,…,C3", help="The cube's three axes, as nine numbers.")] = None,
     columns: Columns = None,
+    stress: Annotated[
+        str | None, Option(metavar="{first-piola,cauchy,second-piola}", help="What the columns P or S hold.")
+    ] = None,
     test: Annotated[list[str] | None, Option(metavar="DATA", help="A table that is only scored.")] = None,
     validation: Annotated[list[str] | None, Option(metavar="DATA", help="A table that picks the best start.")] = None,
     layers: Annotated[str | None, Option(metavar="N,…", help="The hidden layers, as in 16,16. [default: 8]")] = None,
@@ -135,6 +138,7 @@ def train(
     unconstrained: Annotated[bool | None, Option("--unconstrained", help="Give up guaranteed stability.")] = None,
     paper: Annotated[bool | None, Option("--paper", help="The paper's inputs and Adam; not exact at rest.")] = None,
     scaling: Annotated[bool | None, Option(help="Find scales from the data. [default: on]")] = None,
+    loss: Annotated[str | None, Option(metavar="{auto,plain,balanced}", help="[default: auto]")] = None,
     starts: Annotated[int | None, Option(help="[default: 4]")] = None,
     steps: Annotated[int | None, Option(help="For each start. [default: 400, or 2500 epochs of Adam]")] = None,
     seed: Annotated[int | None, Option(help="[default: 0]")] = None,

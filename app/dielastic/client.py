@@ -1,8 +1,8 @@
 """A model in a service, over the binary path of the Open Inference Protocol."""
 
 import math
-import os
 import random
+import secrets
 import time
 from typing import Any, Self
 from urllib.parse import quote
@@ -15,12 +15,12 @@ from dielastic import errors
 from dielastic.arrays import Array
 from dielastic.card import Card
 from dielastic.compiler.forms import inputs_of, outputs_of
+from dielastic.connections import TRY_ELSEWHERE, Connections
 from dielastic.engine.evaluator import Evaluator, Tensors
 from dielastic.engine.states import States
 from dielastic.errors import (
     DielasticError,
     InadmissibleState,
-    InvalidRequest,
     NotConverged,
     Overloaded,
     TooLarge,
@@ -42,16 +42,7 @@ class RemoteModel(Evaluator):
     """Has the methods of an in-process model, and raises the same errors. `card` follows the served version."""
 
     def __init__(self, url: str, name: str, api_key: str | None, timeout: float, retries: int) -> None:
-        self._arguments = (url, name, api_key, timeout, retries)
-        key = (api_key or os.environ.get("DIELASTIC_API_KEY") or "").strip()
-        if not url.lower().startswith(("http://", "https://")):
-            raise InvalidRequest(
-                f"The service's URL must start with http:// or https://, but it is {errors.brief(url)}."
-            )
-        headers = {b"Authorization": f"Bearer {key}".encode()} if key else {}
-        # A solver may think for a while between two calls. The service keeps an idle connection for 75 s.
-        limits = httpx.Limits(keepalive_expiry=60)
-        self._http = httpx.Client(base_url=url, headers=headers, timeout=timeout, limits=limits)
+        self._connections = Connections(url, api_key, timeout)
         self._name, self._retries, self._batch = quote(name, safe=""), retries, BATCH
         try:
             self._read_card()
@@ -62,17 +53,17 @@ class RemoteModel(Evaluator):
     def __repr__(self) -> str:
         return f"<dielastic.RemoteModel {self.card.name} {self.card.version}>"
 
-    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
-        return type(self), self._arguments
-
     def close(self) -> None:
-        self._http.close()
+        self._connections.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _file(self) -> bytes:
+        return self._request("GET", f"/models/{self._name}/onnx").content
 
     def _read_card(self) -> None:
         reply = self._request("GET", f"/models/{self._name}")
@@ -121,8 +112,10 @@ class RemoteModel(Evaluator):
         return versions.pop(), {name: each.reshape(states.batch + each.shape[1:]) for name, each in outputs.items()}
 
     def _infer(self, inputs: dict[str, Array], outputs: Tensors, piece: slice) -> str:
+        request_id = secrets.token_hex(8)  # Forked processes would share a counter or a seed.
         head = header(
             {
+                "id": request_id,
                 "inputs": [describe(name, array, binary=True) for name, array in inputs.items()],
                 "outputs": [{"name": name} for name in outputs],
                 "parameters": {"binary_data_output": True},
@@ -137,6 +130,8 @@ class RemoteModel(Evaluator):
         try:
             offset = int(reply.headers[HEADER_LENGTH])
             message = orjson.loads(reply.content[:offset])
+            if message["id"] != request_id:
+                raise ValueError("it answers another request, so check for a cache or a proxy on the way")
             for (name, array), tensor in zip(outputs.items(), message["outputs"], strict=True):
                 if (tensor["name"], tuple(tensor["shape"])) != (name, array[piece].shape):
                     raise ValueError(f"{tensor['name']} of shape {tensor['shape']} in place of {name}")
@@ -144,6 +139,7 @@ class RemoteModel(Evaluator):
                 array[piece], offset = values.reshape(tensor["shape"]), offset + values.nbytes
             return message["model_version"]
         except (KeyError, TypeError, ValueError) as error:
+            self.close()  # The connection may be a reply behind.
             raise Unreachable(f"The reply is not the tensors that were asked for: {error!r}.") from None
 
     def _request(self, method: str, path: str, **arguments: Any) -> httpx.Response:
@@ -152,15 +148,15 @@ class RemoteModel(Evaluator):
         while True:
             pause = min(0.1 * 2**attempt, 5.0)
             try:
-                reply = self._http.request(method, path, **arguments)
+                reply = self._connections.request(method, path, fresh=attempt > 0, **arguments)
             except httpx.TransportError as cause:
                 # A kept connection may have been closed just then. A service that is down gets only a short wait.
                 if attempt >= min(self._retries, 2) or isinstance(cause, httpx.TimeoutException):
-                    raise Unreachable(f"No answer from {self._http.base_url.netloc.decode()}: {cause!r}.") from cause
+                    raise Unreachable(f"No answer from {self._connections.address}: {cause!r}.") from cause
             else:
                 if reply.is_success:
                     return reply
-                if reply.status_code not in (502, 503) or attempt >= self._retries:
+                if reply.status_code not in TRY_ELSEWHERE or attempt >= self._retries:
                     raise _error_of(reply)
                 asked = reply.headers.get("Retry-After", "")
                 pause = max(pause, min(float(asked), 30.0) if asked.isdecimal() else 0.0)

@@ -41,7 +41,9 @@ def checksum(graph: onnx.GraphProto) -> str:
 
 def pack(graph: onnx.GraphProto, card: StoredCard) -> bytes:
     model = _wrap(graph)
-    helper.set_model_props(model, {CARD_KEY: card.model_dump_json(), CHECKSUM_KEY: checksum(graph)})
+    card = card.model_copy(update={"format_version": card.least_format()})
+    text = card.model_dump_json(exclude=card.newer_keys() if card.format_version == 1 else None)
+    helper.set_model_props(model, {CARD_KEY: text, CHECKSUM_KEY: checksum(graph)})
     return model.SerializeToString()
 
 

@@ -11,7 +11,6 @@ from dielastic.tables.writer import write_table
 from dielastic_training.calibration import fitting
 from dielastic_training.calibration.ansatz import Ansatz
 from dielastic_training.calibration.assembly import to_network
-from dielastic_training.calibration.command import train
 from dielastic_training.calibration.dataset import Dataset, load_dataset
 from dielastic_training.calibration.recipe import Recipe, make_recipe
 from dielastic_training.calibration.scoring import DataScales, Fit
@@ -22,22 +21,12 @@ from tests.support import published
 from tests.support.networks import TILTED, TILTED_AXES, model_of, states
 from tests.support.processes import refusal, succeed
 from tests.support.si_material import SI, tensors
+from tests.support.training import relative, trained
 
 
 def dataset(count, **options):
     F, d0, P, e0 = tensors(count, **options).values()
     return Dataset.of(np.hstack([stack(F, d0), stack(P, e0)]), ["a", "b"] * (count // 2))
-
-
-def trained(folder, columns, texts=None, **flags):
-    write_table(folder / "data.csv", columns, texts or {})
-    choices = {"symmetry": "transverse", "direction": TILTED.tolist(), "starts": 1, "steps": 30} | flags
-    train(None, {"data": [str(folder / "data.csv")]} | choices, folder / "model.onnx")
-    return dielastic.load(folder / "model.onnx")
-
-
-def relative(actual, expected):
-    return np.linalg.norm(actual - expected) / np.linalg.norm(expected)
 
 
 CHOICES = [
@@ -190,7 +179,7 @@ def test_a_recipe_finds_its_files_and_flags_override_it(tmp_path):
         ('inputs = ["J1_ti"]', "not an invariant of this symmetry"),
         ('inputs = ["I6"]', "needs `unconstrained`"),
         ("layers = [0]", r"layers\[0\]"),
-        ("format_version = 2", "newer"),
+        ("format_version = 3", "newer"),
         ("seed =", "not valid TOML"),
     ],
 )

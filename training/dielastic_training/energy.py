@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from dielastic.arrays import Array
-from dielastic_training.invariants import INVARIANTS, VOLUMETRIC
-from dielastic_training.invariants.forms import Forms
 from dielastic_training.network import Network
 from dielastic_training.polynomial import Polynomial
+from dielastic_training.symmetries import INVARIANTS, VOLUMETRIC
+from dielastic_training.symmetries.forms import Forms
 
 
 def tensor(values: object) -> Tensor:
@@ -40,7 +40,8 @@ def evaluate(polynomials: Sequence[Polynomial], forms: Forms, u: Tensor) -> Tens
     d, Hd0 = (F * d0[..., None, :]).sum(-1), (H * d0[..., None, :]).sum(-1)
     values = {name: form.of(F, H, d0, d, Hd0, tensor(form.A)) for name, form in forms.definitions.items()}
     values |= {"J": J, "log J": torch.log(J), "J-1": J - 1}
-    return torch.stack([polynomial.evaluate(values) for polynomial in polynomials], dim=-1)
+    results = (polynomial.evaluate(values) for polynomial in polynomials)
+    return torch.stack([each if torch.is_tensor(each) else torch.full_like(J, each) for each in results], dim=-1)
 
 
 def energy_of(network: Network) -> Callable[[Tensor], Tensor]:

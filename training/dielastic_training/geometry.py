@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dielastic.arrays import Array
+from dielastic.card import StoredCard
 
 Rows = Sequence[Sequence[float]]
 
@@ -23,6 +24,11 @@ def frame(normal: Array) -> Array:
     tangent = tangent - (tangent @ normal) * normal
     tangent /= np.linalg.norm(tangent)
     return np.array([tangent, np.cross(normal, tangent), normal])
+
+
+def axes_of(card: StoredCard) -> Array:
+    """A model's axes as rows. A preferred direction is the last."""
+    return frame(np.array(card.direction)) if card.direction else np.array(card.axes or np.eye(3))
 
 
 def structural_tensor(tensor: Rows | None, direction: Sequence[float] | None) -> Array:

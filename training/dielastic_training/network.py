@@ -9,15 +9,16 @@ import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
 from dielastic.arrays import Array
-from dielastic.card import Calibration, Matrix, Record, StoredCard, Vector
+from dielastic.card import MIDDLE_STRETCH, Calibration, Matrix, Record, StoredCard, Vector
 from dielastic.errors import InvalidFile, brief, explain
 from dielastic.files import read_text
-from dielastic_training.geometry import orthonormal_axes, preferred_direction, structural_tensor
-from dielastic_training.invariants import INVARIANTS, POLYCONVEX, symmetry_of
-from dielastic_training.invariants.forms import Forms
-from dielastic_training.invariants.transverse import COMPLEMENTS
+from dielastic_training.geometry import axes_of, orthonormal_axes, preferred_direction, structural_tensor
+from dielastic_training.symmetries import INVARIANTS, POLYCONVEX, SYMMETRIES, symmetry_of
+from dielastic_training.symmetries.forms import Forms
+from dielastic_training.symmetries.isotropic import ISOTROPIC
+from dielastic_training.symmetries.transverse import COMPLEMENTS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 UNSTABLE = "This model is not polyconvex, so its stability is not guaranteed."
 
 
@@ -44,7 +45,7 @@ class StarWeights(Record):
 class Network(Record):
     """e = scales.stress · [layers(invariants) + Σ linear[name] · invariant + volumetric(J)], at d0 / scales.d0."""
 
-    format_version: int = Field(FORMAT_VERSION, ge=1)
+    format_version: int = Field(1, ge=1)
     invariants: list[str] = Field(min_length=1)
     structural_tensor: Matrix | None = None
     direction: Vector | None = None
@@ -77,6 +78,11 @@ class Network(Record):
         forms = self.forms()
         if self.polyconvex:
             self._check_polyconvex(forms.G)
+        if self.card.calibration_range and self.card.calibration_range.measures:
+            card = self.stored_card()
+            known = [MIDDLE_STRETCH, *SYMMETRIES.get(card.symmetry, ISOTROPIC).measures(forms, axes_of(card))]
+            for name in self.card.calibration_range.measures.keys() - known:
+                raise ValueError(f"card.calibration_range.measures: {brief(name)} is not one of {', '.join(known)}")
         return self
 
     def _named_invariants(self) -> Iterator[tuple[str, str]]:
@@ -144,7 +150,9 @@ class Network(Record):
         )
 
     def to_json(self) -> bytes:
-        fields = {"format_version": FORMAT_VERSION} | self.model_dump(exclude_defaults=True)
+        fields = {"format_version": self.least_format()} | self.model_dump(
+            exclude={"format_version"}, exclude_defaults=True
+        )
         return (json.dumps(fields, indent=1, ensure_ascii=False) + "\n").encode()
 
 

@@ -50,6 +50,12 @@ def sample_states(model: Model, count: int, random: np.random.Generator) -> tupl
     strains = random.permuted(np.hstack([strains, logarithms(bounds.J, 1) - strains.sum(1, keepdims=True)]), axis=1)
     strains *= np.minimum(1, random.uniform(0, 3, (draws, 1)))
     Q = random_rotations(draws, random)
+    # A range may allow next to no shear in the material's axes, so every third state has none.
+    if card.direction:
+        along = Q[::3, :, 2] + card.direction
+        Q[::3] = rotations(along / np.linalg.norm(along, axis=1, keepdims=True), np.full(len(along), np.pi)) @ Q[::3]
+    elif card.axes:
+        Q[::3] = np.transpose(card.axes)
     F = Q * np.exp(strains)[:, None] @ Q.mT
     # A sixth have no field, and a sixth the largest.
     d0 = directions(draws, random) * bounds.d0 * random.uniform(-0.25, 1.25, (draws, 1)).clip(0, 1)

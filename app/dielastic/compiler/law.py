@@ -43,11 +43,12 @@ class Law:
     gradient: Routine
     hessian: Routine
     slope: Routine
+    electric: bool  # False if the energy does not depend on d0.
     _derived: dict[str, Routine] = field(default_factory=dict)
 
     @staticmethod
-    def of(routines: dict[str, Routine]) -> "Law":
-        return Law(routines["gradient"], routines["hessian"], routines["slope"])
+    def of(routines: dict[str, Routine], electric: bool) -> "Law":
+        return Law(routines["gradient"], routines["hessian"], routines["slope"], electric)
 
     def derived(self, name: str, make: Callable[[], Routine]) -> Routine:
         """One routine of this name for all the forms, so that it is compiled or printed once."""

@@ -20,6 +20,11 @@ GROWTH = 4
 
 
 def respond_at_field(law: Law, F: Values, e0: Values, tangent: bool) -> Response:
+    if not law.electric:  # Only e0 = 0 has a solution. The tangent's electric blocks stay zero.
+        direct = law.respond(F, e0 * 0, tangent)
+        return replace(
+            direct, conjugate=e0 * 0, converged=largest(e0) <= 0, admissible=direct.admissible & all_finite(e0)
+        )
     d0, found = solve_d0(law, F, e0)
     direct = law.respond(F, d0, tangent)
     result = replace(

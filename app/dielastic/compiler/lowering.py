@@ -28,7 +28,7 @@ _FOLDED = {"Add": "add", "Sum": "add", "Sub": "sub", "Mul": "mul", "Max": "max"}
 _REDUCED = {"ReduceSum": "add", "ReduceMin": "min"}
 
 
-def lower(graph: onnx.GraphProto) -> Law:
+def lower(graph: onnx.GraphProto, electric: bool = True) -> Law:
     lowering = _Lowering(graph)
     try:
         tensors = lowering.run()
@@ -38,7 +38,7 @@ def lower(graph: onnx.GraphProto) -> Law:
         }
     except (ValueError, LookupError, TypeError) as error:
         raise CannotCompile(f"its graph is not one that dielastic writes: {brief(error, 120)}") from None
-    return Law.of({name: pruned(name, 12, lowering.builder.nodes, nodes) for name, nodes in outputs.items()})
+    return Law.of({name: pruned(name, 12, lowering.builder.nodes, nodes) for name, nodes in outputs.items()}, electric)
 
 
 class _Lowering:

@@ -81,7 +81,7 @@ class Compiled:
     def __init__(self, graph: onnx.GraphProto, card: StoredCard, reference: Reference) -> None:
         self._card, self._reference = card, reference
         machine.check_permission()
-        self._library, self._law = machine.Library(machine.host()), lower(graph)
+        self._library, self._law = machine.Library(machine.host()), lower(graph, reference.law.electric)
 
     def kernel(self, form: Form) -> Kernel:
         """Call it with `COMPILING` held."""

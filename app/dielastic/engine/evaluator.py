@@ -5,8 +5,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike, NDArray
 
+from dielastic import model_file
+from dielastic.arrays import Mask
 from dielastic.card import Card
 from dielastic.compiler.forms import Form, outputs_of
+from dielastic.engine.bounds import broken_bounds
 from dielastic.engine.states import States
 from dielastic.results import FieldResult, Result
 
@@ -27,6 +30,13 @@ class Evaluator(ABC):
     def evaluate_at_field(self, F: ArrayLike, e0: ArrayLike, tangent: bool = False) -> FieldResult:
         """Ψ, P and d0 at F of shape (…, 3, 3) and e0 of shape (…, 3)."""
         return FieldResult(**self._fields(Form("e0", bool(tangent)), F, e0))
+
+    def broken_bounds(self, F: ArrayLike, d0: ArrayLike | None = None) -> dict[str, Mask]:
+        """Why states are not `in_range`: each bound of the card's range that some break, and which of them do."""
+        return broken_bounds(*model_file.unpack(self._file()), States.of(Form("d0", False), F, d0))
+
+    @abstractmethod
+    def _file(self) -> bytes: ...
 
     def _fields(self, form: Form, F: ArrayLike, field: ArrayLike | None) -> dict[str, Any]:
         states = States.of(form, F, field)

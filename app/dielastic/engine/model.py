@@ -59,6 +59,9 @@ class Model(Evaluator):
         """The model's file."""
         return self._content
 
+    def _file(self) -> bytes:
+        return self._content
+
     @property
     def engine(self) -> str:
         """The back end that answers: "compiled" or "onnxruntime"."""
@@ -130,7 +133,7 @@ class Model(Evaluator):
         if len(points := np.flatnonzero(statuses == Status.INADMISSIBLE)):
             raise inadmissible(states.flat()[0], points)
         points = np.flatnonzero(statuses == Status.NOT_CONVERGED)
-        raise not_converged(points, len(statuses), self.card.electric_response_calibrated)
+        raise not_converged(points, len(statuses), self._reference.law.electric)
 
 
 @lru_cache(1000)

@@ -20,6 +20,8 @@ from dielastic.errors import InvalidFile, brief
 # States in a chunk, so that its intermediate results stay in cache. Powers of two alias there.
 CHUNK = 2500
 TANGENT_CHUNK = 500
+# An energy whose e0 and K are exactly zero at all these fields has no electric term.
+_FIELD, _SIZES = np.array([0.0] * 9 + [0.3, 0.5, 0.8])[:, None], (1, 1e3, 1e9)
 
 
 class Reference:
@@ -32,10 +34,13 @@ class Reference:
             self._cuts = {name: Cut(graph, tensors) for name, tensors in TENSORS.items()}
             at_rest = np.append(np.eye(3), np.zeros(3))[:, None]
             sizes = {name: len(_rows(cut, 1, at_rest)) for name, cut in self._cuts.items()}
+            electric = any(
+                _rows(self._cuts["slope"], 1, at_rest + size * card.d0_scale * _FIELD).any() for size in _SIZES
+            )
         except Exception as error:  # ONNX Runtime's errors share no other base class.
             raise InvalidFile(f"ONNX Runtime cannot run it: {brief(str(error), 200)}.") from None
         routines = {name: Routine(name, 12, (), (0,) * size) for name, size in sizes.items()}
-        self._law = Law.of(routines)
+        self.law = Law.of(routines, electric)
         self._externals = {
             routines[name]: partial(_rows, cut, self._tangent_chunk if name == "hessian" else CHUNK)
             for name, cut in self._cuts.items()
@@ -73,7 +78,7 @@ class Reference:
         rows = np.vstack(
             [each.reshape(-1, width).T for each, width in zip(inputs, widths(inputs_of(form)), strict=True)]
         )
-        results = np.asarray(interpreter.run(routine_of(self._law, form), rows, self._externals))
+        results = np.asarray(interpreter.run(routine_of(self.law, form), rows, self._externals))
         *parts, statuses = np.split(results, np.cumsum(widths(outputs_of(form))))
         for output, part in zip(outputs, parts, strict=True):
             output.reshape(len(output), -1)[:] = part.T

@@ -100,7 +100,7 @@ def inadmissible(F: Array, points: Indices) -> InadmissibleState:
 
 def not_converged(points: Indices, count: int, electric: bool) -> NotConverged:
     if not electric:
-        cause = "the model was calibrated with no field and has no electric response. Give d0, or leave the field out"
+        cause = "the model has no electric response. Leave the field at zero, or calibrate with one"
         return NotConverged(f"No d0 gives this e0 {_where(points, count)}), because {cause}.", points)
     return NotConverged(
         f"No d0 gives this e0 {_where(points, count)}), because the energy is not strictly convex in d0 there or the "

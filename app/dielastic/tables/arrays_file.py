@@ -14,20 +14,26 @@ from dielastic.arrays import SHAPES, Array
 from dielastic.engine.states import not_finite
 from dielastic.errors import InvalidFile, brief
 from dielastic.files import read_bytes
-from dielastic.tables.columns import GROUPS, PATH, identify
+from dielastic.tables.columns import GROUPS, PATH, components, identify, plain
+from dielastic.tables.stresses import AMBIGUOUS, SYMBOLS, Stress, choose, symbol_of
 from dielastic.tables.table import Table
 
 _TENSORS = {"f": "F", "p": "P", "d0": "d0", "d": "d0", "e0": "e0", "e": "e0"}
 
 
-def read_npz(path: Path, required: Collection[str], optional: Collection[str]) -> Table:
+def read_npz(path: Path, required: Collection[str], optional: Collection[str], stress: Stress | None) -> Table:
     arrays, unknown = _load(path)
-    for group, names in GROUPS.items():
+    for group, names in (GROUPS | {each: components(each) for each in SYMBOLS if "P" in required}).items():
         if group not in arrays and any(name in arrays for name in names):
             shapes = {arrays[name].shape if name in arrays else None for name in names}
             if None in shapes or len(shapes) > 1:
                 raise InvalidFile(f"{path}: {group} needs the arrays {', '.join(names)}, all of one length.")
             arrays[group] = np.stack([arrays[name] for name in names], axis=-1)
+    try:
+        symbol, measure = choose(arrays, stress) if "P" in required else ("P", "first-piola")
+    except ValueError as conflict:
+        raise InvalidFile(f"{path}: {conflict}.") from None
+    arrays |= {"P": arrays[symbol]} if symbol in arrays else {}
     if missing := [group for group in required if group not in arrays]:
         raise InvalidFile(f"{path}: the array {missing[0]} is missing.")
 
@@ -49,7 +55,8 @@ def read_npz(path: Path, required: Collection[str], optional: Collection[str]) -
     warnings = (
         [f"{path}: d0 is taken as zero; the arrays {', '.join(map(brief, unknown))} are not used."] if ignored else []
     )
-    return Table(path, np.arange(len(tensors["F"])) + 1, tensors, paths, warnings=warnings)
+    table = Table(path, np.arange(len(tensors["F"])) + 1, tensors, paths, warnings=warnings)
+    return table.converted(measure, doubtful=symbol == AMBIGUOUS and not stress)
 
 
 def _load(path: Path) -> tuple[dict[str, NDArray[Any]], list[str]]:
@@ -57,7 +64,7 @@ def _load(path: Path) -> tuple[dict[str, NDArray[Any]], list[str]]:
     try:
         with np.load(io.BytesIO(read_bytes(path)), allow_pickle=False) as archive:
             for key in archive.files:
-                name = _TENSORS.get(key.lower().replace("_", "")) or identify(key)[0]
+                name = _TENSORS.get(key.lower().replace("_", "")) or symbol_of(plain(key)) or identify(key)[0]
                 if name in arrays:
                     raise ValueError(f"two of its arrays could be {name}")
                 if name:

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from dielastic.errors import InvalidRequest, brief
+from dielastic.tables.stresses import symbol_of
 
 GROUPS = {
     "F": [f"F{i}{j}" for i in "123" for j in "123"],
@@ -25,8 +26,20 @@ _AXES = str.maketrans("xyz", "123")
 _UNIT = re.compile(r"(.+?)\s*(?:\[([^\[\]]*)\]|\((.*)\)|/\s*(.+)|\sin\s+(.+))")
 
 
+def plain(text: str) -> str:
+    return re.sub(r"[\W_]", "", text).lower()
+
+
+def components(symbol: str) -> list[str]:
+    """The nine columns of a stress."""
+    return GROUPS.get(symbol) or [f"{symbol}_{i}{j}" for i in "123" for j in "123"]
+
+
 def _spelled(text: str) -> str | None:
-    return _SPELLINGS.get(re.sub(r"[\W_]", "", text).lower().translate(_AXES))
+    word = plain(text)
+    if (symbol := symbol_of(word[:-2])) and re.fullmatch("[123]{2}", indices := word[-2:].translate(_AXES)):
+        return f"{symbol}_{indices}"
+    return _SPELLINGS.get(word.translate(_AXES))
 
 
 def identify(heading: object) -> tuple[str | None, str]:
@@ -57,10 +70,13 @@ def expand(spec: str) -> list[str]:
     for word in (word.strip() for word in spec.split(",")):
         if word.lower() in groups:
             headings += groups[word.lower()]
+        elif symbol := symbol_of(plain(word)):
+            headings += components(symbol)
         elif word == SKIP or identify(word)[0]:
             headings.append(word)
         else:
             raise InvalidRequest(
-                f"--columns: unknown name {brief(word)}. Use F, d0, P, e0, path, one column such as F12, or _ to skip."
+                f"--columns: unknown name {brief(word)}. Use F, d0, P, e0, cauchy, pk2, path, "
+                "one column such as F12, or _ to skip."
             )
     return headings

@@ -15,24 +15,33 @@ from dielastic.arrays import SHAPES, Array
 from dielastic.errors import InvalidFile, brief
 from dielastic.files import read_bytes
 from dielastic.tables.arrays_file import read_npz
-from dielastic.tables.columns import GROUPS, PATH, SKIP, expand, identify, suggests_a_field
+from dielastic.tables.columns import GROUPS, PATH, SKIP, components, expand, identify, suggests_a_field
 from dielastic.tables.grid import Grid, Row, is_blank, is_comment, sheet_grid, text_grid
 from dielastic.tables.numbers import Notation, is_number
+from dielastic.tables.stresses import AMBIGUOUS, SYMBOLS, Stress, choose
 from dielastic.tables.table import Table
 
 _BLOCK_ROWS = 10_000
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_OTHER_STRESSES = {name for symbol in SYMBOLS if symbol != "P" for name in components(symbol)}
 _NO_UNIT = {"", "-", "[-]", "(-)", "[]", "[1]", "(1)"}
 
 
 def read_table(
-    path: Path, columns: str | None = None, required: Collection[str] = ("F",), optional: Collection[str] = ("d0",)
+    path: Path,
+    columns: str | None = None,
+    required: Collection[str] = ("F",),
+    optional: Collection[str] = ("d0",),
+    stress: Stress | None = None,
 ) -> Table:
-    """`columns` describes a file with no header. Only the required and optional tensors are read."""
+    """`columns` describes a file with no header. Only the required and optional tensors are read.
+
+    P may come from another measure of stress, which the headings or `stress` name.
+    """
     described = None if columns is None else expand(columns)
     kind = _kind(path)
     if kind == "npz":
-        return read_npz(path, required, optional)
+        return read_npz(path, required, optional, stress)
     grid = sheet_grid(path) if kind == "sheet" else text_grid(path)
     if grid.header:
         headings = grid.header[1]
@@ -43,7 +52,7 @@ def read_table(
             f"{path}: no header with the columns F11 … F33 was found. "
             "Add one, or describe the file with --columns, such as --columns F,d0,P,e0."
         )
-    return _Reader(path, grid, headings).read(required, optional)
+    return _Reader(path, grid, headings, "P" in required).read(required, optional, stress)
 
 
 def _kind(path: Path) -> str:
@@ -57,7 +66,7 @@ def _kind(path: Path) -> str:
 
 
 class _Reader:
-    def __init__(self, path: Path, grid: Grid, headings: list[Any]) -> None:
+    def __init__(self, path: Path, grid: Grid, headings: list[Any], reads_stress: bool) -> None:
         self._path, self._grid = path, grid
         self._headings = [_text(heading) for heading in headings]
         while not self._headings[-1]:
@@ -67,6 +76,8 @@ class _Reader:
         self._units: dict[str, str] = {}
         for position, heading in enumerate(self._headings):
             name, unit = identify(heading)
+            if name in _OTHER_STRESSES and not reads_stress:  # They are carried along like any other column.
+                continue
             if name in self._positions:
                 raise InvalidFile(
                     f"{self._place}: the columns {brief(self._headings[self._positions[name]])} and {brief(heading)} "
@@ -75,7 +86,8 @@ class _Reader:
             if name:
                 self._positions[name], self._units[name] = position, unit
 
-    def read(self, required: Collection[str], optional: Collection[str]) -> Table:
+    def read(self, required: Collection[str], optional: Collection[str], stress: Stress | None) -> Table:
+        symbol, measure = self._find_stress(stress) if "P" in required else ("P", "first-piola")
         groups = [*required, *(group for group in optional if self._positions.keys() & GROUPS[group])]
         names = [name for group in groups for name in GROUPS[group]]
         others = {
@@ -102,7 +114,7 @@ class _Reader:
         values = self._any_numbers(names) if values is None else values
         parts = np.split(values, np.cumsum([len(GROUPS[group]) for group in groups])[:-1], axis=1)
         repeated = {heading for heading in others.values() if self._headings.count(heading) > 1}
-        return Table(
+        table = Table(
             self._path,
             np.array(numbers, dtype=np.intp),
             {group: part.reshape(-1, *SHAPES[group]) for group, part in zip(groups, parts, strict=True)},
@@ -111,6 +123,22 @@ class _Reader:
             {group: unit for group in groups if group != "F" and (unit := self._unit(group))},
             self._unread_field(list(others.values())),
         )
+        return table.converted(measure, doubtful=symbol == AMBIGUOUS and not stress)
+
+    def _find_stress(self, asked: Stress | None) -> tuple[str, Stress]:
+        """Makes the columns of the chosen stress those of P. A symmetric one needs only six."""
+        try:
+            symbol, measure = choose([each for each in SYMBOLS if self._positions.keys() & components(each)], asked)
+        except ValueError as conflict:
+            raise InvalidFile(f"{self._place}: {conflict}.") from None
+        names = np.reshape(components(symbol), (3, 3))
+        for target, name, mirror in zip(GROUPS["P"], names.flat, names.T.flat, strict=True):
+            source = name if name in self._positions or measure == "first-piola" else mirror
+            if source in self._positions:
+                self._positions[target], self._units[target] = self._positions[source], self._units[source]
+            elif symbol != "P":
+                raise InvalidFile(f"{self._place}: the column {name} is missing.")
+        return symbol, measure
 
     def _unread_field(self, unknown: list[str]) -> list[str]:
         """A warning, if the table has no field but some of its other columns may be meant as one."""

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from dielastic.arrays import Array, Indices
 from dielastic.errors import DielasticError, InvalidFile
+from dielastic.tables.stresses import AMBIGUOUS_WARNING, Stress, first_piola
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Table:
     other_columns: dict[str, list[str]] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    stress: Stress = "first-piola"  # The measure that the file held.
 
     def __post_init__(self) -> None:
         with np.errstate(all="ignore"):
@@ -38,6 +40,18 @@ class Table:
     @property
     def d0(self) -> Array:
         return self.tensors.get("d0", np.zeros((len(self.F), 3)))
+
+    def converted(self, measure: Stress, doubtful: bool) -> "Table":
+        """The same table, if what it holds as P is really this measure."""
+        tensors = {
+            name: first_piola(each, self.F, measure) if name == "P" else each for name, each in self.tensors.items()
+        }
+        return replace(
+            self,
+            tensors=tensors,
+            warnings=self.warnings + [f"{self.source.name}: {AMBIGUOUS_WARNING}"] * doubtful,
+            stress=measure,
+        )
 
     def texts(self, added: dict[str, list[str]]) -> dict[str, list[str]]:
         """The text columns of a table made from this one: the added ones, its path, and the columns it did not know."""

@@ -9,7 +9,7 @@ import pytest
 
 import dielastic
 from dielastic.compiler.llvm import machine
-from dielastic_training.invariants import INVARIANTS
+from dielastic_training.symmetries import INVARIANTS
 from tests.support.networks import (
     CUBIC,
     TILTED_AXES,

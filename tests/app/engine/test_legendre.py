@@ -60,18 +60,29 @@ def test_the_tangent_is_the_second_derivative_of_the_free_energy(name):
 @pytest.mark.parametrize(
     "fields",
     [
-        network(["I1", "J"]),
         network(["I1", "J3_ti"], direction=[1, 2, 3]),
         network(["I1", "I4-J3_ti"], direction=[1, 2, 3]),
         network(["I1"], linear={"I4": -1}, polyconvex=False),
         network(["I1"], linear={"I4": -1, "J3_ti": 9}, direction=[0, 0, 1], polyconvex=False),
     ],
-    ids=["no electric term", "rank one", "rank two", "concave", "saddle"],
+    ids=["rank one", "rank two", "concave", "saddle"],
 )
 def test_an_energy_that_is_not_strictly_convex_is_refused(fields, field):
     with pytest.raises(dielastic.NotConverged) as caught:
         model_of(fields).evaluate_at_field(*states(20, field=field))
     assert caught.value.points == list(range(20))
+
+
+@pytest.mark.parametrize("engine", ["compiled", "onnxruntime"])
+def test_a_model_with_no_electric_term_takes_only_a_field_of_zero(engine):
+    model, (F, e0) = model_of(network(["I1", "J"]), engine), states(20)
+    direct, result = model.evaluate(F, tangent=True), model.evaluate_at_field(F, 0 * e0, tangent=True)
+    assert not result.d0.any() and np.array_equal(result.P, direct.P)
+    assert_close(result.tangent, direct.tangent)
+    e0[::2] = 0
+    with pytest.raises(dielastic.NotConverged, match="no electric response") as caught:
+        model.evaluate_at_field(F, 1e-200 * e0)
+    assert caught.value.points == list(range(1, 20, 2))
 
 
 def test_a_field_beyond_the_largest_is_refused_and_an_inverted_state_comes_first():

@@ -14,14 +14,15 @@ import torch
 from torch import Tensor
 
 from dielastic.errors import InvalidRequest
+from dielastic_training.calibration.balance import Balance, weighted
 from dielastic_training.calibration.dataset import Dataset
 from dielastic_training.calibration.recipe import Recipe
-from dielastic_training.calibration.scoring import DataScales, state_weights
+from dielastic_training.calibration.scoring import DataScales
 from dielastic_training.energy import evaluate, jacobian, join, softplus, tensor
 from dielastic_training.generation.load_path import REST
 from dielastic_training.geometry import frame, orthonormal_axes, structural_tensor
-from dielastic_training.invariants import INVARIANTS, VOLUMETRIC
-from dielastic_training.invariants.forms import Forms
+from dielastic_training.symmetries import INVARIANTS, VOLUMETRIC
+from dielastic_training.symmetries.forms import Forms
 
 # The least share of I4 and of the volumetric term. They make e strictly convex in d0, and grow as J → 0.
 FLOOR = 1e-4
@@ -51,8 +52,8 @@ class Parameters:
 
 
 class Ansatz:
-    def __init__(self, recipe: Recipe, data: Dataset, scales: DataScales) -> None:
-        self.recipe, self.scales = recipe, scales
+    def __init__(self, recipe: Recipe, data: Dataset, scales: DataScales, balance: Balance | None = None) -> None:
+        self.recipe, self.scales, self.balance = recipe, scales, balance
         geometry = recipe.geometry()
         G = structural_tensor(geometry.get("structural_tensor"), geometry.get("direction"))
         self._forms = forms = Forms(G, orthonormal_axes(recipe.axes), scales.d0)
@@ -91,16 +92,13 @@ class Ansatz:
 
     def batch(self, data: Dataset) -> Batch:
         values, gradients = self._features(join(data.F, data.d0))
-        scales, count = self.scales, len(self.inputs)
-        rows = tensor(np.sqrt(state_weights(data, scales)))[:, None] * tensor(
-            [1.0] * 9 + [scales.stress / scales.e0] * 3
-        )
-        gradients = rows[..., None] * gradients
+        count = len(self.inputs)
+        gradients, target = weighted(data, gradients, self.scales, self.balance)
         return Batch(
             ((values - self.shift) / self.spread)[:, :count].contiguous(),
             (gradients / self.spread)[..., :-3].contiguous(),
             gradients[..., -3:].contiguous(),
-            rows * join(data.P, data.e0) / scales.stress,
+            target,
         )
 
     def split(self, theta: Tensor) -> Parameters:

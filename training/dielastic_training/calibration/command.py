@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from dielastic import __version__
 from dielastic.card import Calibration
 from dielastic.checks.requirements import check_model
@@ -13,7 +11,9 @@ from dielastic.engine import Model
 from dielastic.errors import InvalidFile
 from dielastic.files import check_distinct, check_writable, read_bytes, write_bytes
 from dielastic.tables.units import difference
+from dielastic_training.calibration.bounds import calibration_range
 from dielastic_training.calibration.dataset import Dataset, load_dataset
+from dielastic_training.calibration.faults import has_constant_volume
 from dielastic_training.calibration.fitting import Calibrated, calibrate
 from dielastic_training.calibration.recipe import SETS, Recipe, make_recipe
 from dielastic_training.calibration.report import render_report
@@ -35,7 +35,7 @@ def train(recipe_file: Path | None, flags: dict[str, Any], output: Path) -> None
     network_file, report_file = _check_outputs(output, recipe)
     folder = output.with_name(output.name + ".partial")
     sets = {
-        name: load_dataset(sources, recipe.columns, folder)
+        name: load_dataset(sources, recipe.columns, folder, recipe.stress)
         for name, sources in (("calibration", recipe.data), ("validation", recipe.validation), ("test", recipe.test))
         if sources
     }
@@ -47,7 +47,7 @@ def train(recipe_file: Path | None, flags: dict[str, Any], output: Path) -> None
                 f"The {name} data has {tensor} in {each.units[tensor]}, but the calibration data in "
                 f"{data.units[tensor]}. Use one unit."
             )
-    warnings += [CONSTANT_VOLUME] if np.abs(np.linalg.det(data.F) - 1).max() < 1e-4 else []
+    warnings += [CONSTANT_VOLUME] if has_constant_volume(data.F, data.P) else []
     warn(*warnings)
     scales = DataScales.of(data, recipe.scaling)
     calibrated = calibrate(recipe, data, sets.get("validation"), scales)
@@ -71,7 +71,9 @@ def train(recipe_file: Path | None, flags: dict[str, Any], output: Path) -> None
 
     for name, score in final.scores.items():
         field = "" if score.e0_error is None else f", in e0 {percent(score.e0_error)}"
-        say(f"{name}: {score.states} states, error in P {percent(score.P_error)}{field}, score {score.score:.2f}")
+        parts = f"deviator {percent(score.deviatoric_error)}, pressure {percent(score.pressure_error)}"
+        errors = f"error in P {percent(score.P_error)} ({parts}){field}"
+        say(f"{name}: {score.states} states, {errors}, score {score.score:.2f}")
     say("\n".join([*map(str, findings), *(f"warning: {each}" for each in final.warnings)]))
     say(f"Wrote {output}, {network_file} and {report_file}.")
 
@@ -104,12 +106,12 @@ def _describe(recipe: Recipe, data: Dataset, calibrated: Calibrated, scales: Dat
         units=units or Calibration().units,
         column_units=data.units,
         electric_response_calibrated=electric,
-        calibration_range=data.calibration_range(calibrated.network.stored_card().direction, electric),
+        calibration_range=calibration_range(data, calibrated.network.stored_card(), electric),
         provenance={
             "software": f"dielastic {__version__}",
             "method": PAPER,
             "data": f"{', '.join(dict.fromkeys(sources))}: {len(data.names)} paths, SHA-256 {data.fingerprint()}",
             "fit": f"{optimiser} on {calibrated.states} states; start {calibrated.chosen + 1} of {recipe.starts}, "
-            f"seed {recipe.seed}",
+            f"seed {recipe.seed}{'; balanced loss' * calibrated.balanced}",
         },
     )

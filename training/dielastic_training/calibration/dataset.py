@@ -6,20 +6,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dielastic.arrays import Array, Indices
-from dielastic.card import CalibrationRange, Interval
+from dielastic.console import warn
 from dielastic.errors import InvalidFile
 from dielastic.tables.reader import read_table
+from dielastic.tables.stresses import Stress
 from dielastic.tables.units import difference, inconsistency
+from dielastic_training.calibration.faults import UNPROVEN_MEASURE, asymmetry, is_diagonal
 from dielastic_training.calibration.recipe import Generated
 from dielastic_training.generation.plan import as_tensors, generate
 from dielastic_training.materials import make_material
 from dielastic_training.materials.tensors import stack
-
-# P Fᵀ may be this unsymmetric, relative to its size, before the columns are suspected.
-ASYMMETRY = 0.05
 
 
 @dataclass(frozen=True)
@@ -61,28 +59,10 @@ class Dataset:
     def fingerprint(self) -> str:
         return hashlib.sha256(np.hstack([stack(self.F, self.d0), stack(self.P, self.e0)]).tobytes()).hexdigest()[:16]
 
-    def calibration_range(self, direction: list[float] | None, electric: bool) -> CalibrationRange:
-        """The bounds of the data, together with rest."""
-        F, d0 = np.concatenate([self.F, np.eye(3)[None]]), self.d0 * electric
 
-        def interval(values: ArrayLike) -> Interval:
-            return Interval(min=float(np.min(values)), max=float(np.max(values)))
-
-        def longest(vectors: Array) -> float:
-            return float(np.linalg.norm(vectors, axis=1).max())
-
-        along = d0 @ np.outer(direction, direction) if direction else None
-        return CalibrationRange(
-            stretch=interval(np.linalg.svd(F, compute_uv=False)),
-            J=interval(np.linalg.det(F)),
-            d0=longest(d0),
-            stretch_along=interval(np.linalg.norm(F @ direction, axis=1)) if direction else None,
-            d0_along=None if along is None else longest(along),
-            d0_across=None if along is None else longest(d0 - along),
-        )
-
-
-def load_dataset(sources: Sequence[Generated | str], columns: str | None, folder: Path) -> Dataset:
+def load_dataset(
+    sources: Sequence[Generated | str], columns: str | None, folder: Path, stress: Stress | None = None
+) -> Dataset:
     """`folder` keeps generated data, so that an interrupted calibration does not compute it again."""
     blocks, labels, warnings = [], [], list[str]()
     units: dict[str, str] = {}
@@ -90,7 +70,7 @@ def load_dataset(sources: Sequence[Generated | str], columns: str | None, folder
     for index, source in enumerate(sources):
         paths: list[str] | None
         if isinstance(source, str):
-            rows, paths = _read(Path(source), columns, units, warnings)
+            rows, paths = _read(Path(source), columns, stress, units, warnings)
         else:
             rows, paths = generate(make_material(source.material, source.set), source.paths, source.concentric, folder)
         title = titles[index] + (f" ({index + 1})" if titles.count(titles[index]) > 1 else "")
@@ -103,9 +83,9 @@ def load_dataset(sources: Sequence[Generated | str], columns: str | None, folder
 
 
 def _read(
-    path: Path, columns: str | None, units: dict[str, str], warnings: list[str]
+    path: Path, columns: str | None, stress: Stress | None, units: dict[str, str], warnings: list[str]
 ) -> tuple[Array, list[str] | None]:
-    table = read_table(path, columns, required=["F", "P"], optional=["d0", "e0"])
+    table = read_table(path, columns, required=["F", "P"], optional=["d0", "e0"], stress=stress)
     if not len(table.F):
         raise InvalidFile(f"{path}: it has a header but no rows.")
     for present, missing in (("d0", "e0"), ("e0", "d0")):
@@ -125,10 +105,8 @@ def _read(
             f"{path}: row {row} holds {np.abs(rows).max():.3g}, which looks like a mark for a failed state."
         )
     warnings += table.warnings
-    kirchhoff = table.tensors["P"] @ table.F.mT
-    if (skew := np.linalg.norm(kirchhoff - kirchhoff.mT)) > ASYMMETRY * (size := np.linalg.norm(kirchhoff)):
-        warnings.append(
-            f"{path.name}: P Fᵀ is far from symmetric ({skew / size:.0%}). The columns of F or P are probably "
-            "transposed, or P is not the first Piola-Kirchhoff stress. F12 must be ∂x1/∂X2."
-        )
+    if fault := asymmetry(table.F, table.tensors["P"]):
+        warnings.append(f"{path.name}: {fault}")
+    elif not stress and table.stress == "first-piola" and is_diagonal(table.F, table.tensors["P"]):
+        warn(f"{path.name}: {UNPROVEN_MEASURE}")
     return rows, table.paths

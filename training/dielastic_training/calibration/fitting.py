@@ -12,10 +12,13 @@ from dielastic.errors import NotConverged
 from dielastic_training.calibration.adam import adam
 from dielastic_training.calibration.ansatz import Ansatz
 from dielastic_training.calibration.assembly import to_network
+from dielastic_training.calibration.balance import Balance
 from dielastic_training.calibration.dataset import Dataset
 from dielastic_training.calibration.levenberg_marquardt import minimise
 from dielastic_training.calibration.recipe import Recipe
-from dielastic_training.calibration.scoring import DataScales
+from dielastic_training.calibration.scoring import DataScales, Fit
+from dielastic_training.energy import energy_of, join
+from dielastic_training.materials.tensors import unstack
 from dielastic_training.network import Network
 from dielastic_training.parallel import Advance, run_jobs
 
@@ -30,6 +33,7 @@ class Calibrated:
     losses: list[list[float]]  # Of each start.
     chosen: int
     states: int  # How many were fitted.
+    balanced: bool
 
 
 @dataclass(frozen=True)
@@ -60,22 +64,51 @@ def _refine(ansatz: Ansatz, data: Dataset, start: Start, steps: int, advance: Ad
 
 
 def calibrate(recipe: Recipe, data: Dataset, validation: Dataset | None, scales: DataScales) -> Calibrated:
-    """The start with the lowest loss wins: on the validation data, or without any, on the calibration data."""
+    """With the plain loss, and again with the balanced one if the first fit shows that a part was drowned."""
     torch.set_num_threads(1)  # Sums then have one order, so a seed gives one model on any number of cores.
     fitted = data.thinned(FINAL_STATES, recipe.seed)
-    sample = fitted if recipe.paper else fitted.thinned(RACE_STATES, recipe.seed)
-    ansatz = Ansatz(recipe, sample, scales)
-    jobs = [partial(run_start, ansatz, sample, number) for number in range(recipe.starts)]
-    total = recipe.starts * recipe.step_count
-    starts = run_jobs(jobs, "epochs" if recipe.paper else "steps", total, quick=total * len(sample) < 50_000)
+    plain = _race(recipe, fitted, validation, scales, None)
+    if recipe.paper or recipe.loss == "plain":
+        return plain
+    before = fit_of(plain.network, fitted, scales)
+    if recipe.loss == "auto" and not before.drowned:
+        return plain
+    balance = Balance.of(fitted, before.P, before.e0)
+    shear_scales = DataScales.of(data, recipe.scaling, stress=float(balance.typical[0]))
+    balanced = _race(recipe, fitted, validation, shear_scales, balance)
+    after = fit_of(balanced.network, fitted, scales)
+    return balanced if recipe.loss == "balanced" or after.worst < before.worst else plain
 
-    judge = ansatz.batch(validation.thinned(FINAL_STATES, recipe.seed) if validation else fitted)
+
+def fit_of(network: Network, data: Dataset, scales: DataScales) -> Fit:
+    u = join(data.F, data.d0).requires_grad_()
+    P, e0 = unstack(torch.autograd.grad(energy_of(network)(u).sum(), u)[0].numpy())
+    return Fit.of(data, P, e0, scales)
+
+
+def _race(
+    recipe: Recipe, data: Dataset, validation: Dataset | None, scales: DataScales, balance: Balance | None
+) -> Calibrated:
+    """The start with the lowest loss wins: on the validation data, or without any, on the calibration data."""
+    sample = data if recipe.paper else data.thinned(RACE_STATES, recipe.seed)
+    ansatz = Ansatz(recipe, sample, scales, balance)
+    jobs = [partial(run_start, ansatz, sample, number) for number in range(recipe.starts)]
+    total, what = (
+        recipe.starts * recipe.step_count,
+        "epochs" if recipe.paper else "balanced steps" if balance else "steps",
+    )
+    starts = run_jobs(jobs, what, total, quick=total * len(sample) < 50_000)
+
+    judge = ansatz.batch(validation.thinned(FINAL_STATES, recipe.seed) if validation else data)
     losses = [float(ansatz.residuals(torch.from_numpy(start.theta), judge).square().sum()) for start in starts]
     if not any(map(math.isfinite, losses)):
         raise NotConverged("No start reached a finite loss. Check the data for extreme states, and keep scaling on.")
     chosen = int(np.nanargmin(losses))
-    if len(sample) < len(fitted):
+    if balance:  # The errors of this fit show the noise better than those of the drowned one.
+        fit = fit_of(to_network(ansatz, torch.from_numpy(starts[chosen].theta)), data, scales)
+        ansatz.balance = Balance.of(data, fit.P, fit.e0)
+    if balance or len(sample) < len(data):
         steps = recipe.step_count // 10 + 1
-        (starts[chosen],) = run_jobs([partial(_refine, ansatz, fitted, starts[chosen], steps)], "final steps", steps)
+        (starts[chosen],) = run_jobs([partial(_refine, ansatz, data, starts[chosen], steps)], "final steps", steps)
     network = to_network(ansatz, torch.from_numpy(starts[chosen].theta))
-    return Calibrated(network, [start.losses for start in starts], chosen, len(fitted))
+    return Calibrated(network, [start.losses for start in starts], chosen, len(data), balance is not None)

@@ -9,10 +9,11 @@ from pydantic import BeforeValidator, Field, ValidationError, model_validator
 from dielastic.card import Matrix, Record, Vector
 from dielastic.errors import InvalidFile, InvalidRequest, brief, explain
 from dielastic.files import read_text
+from dielastic.tables.stresses import Stress
 from dielastic_training.geometry import orthonormal_axes, structural_tensor, unit
-from dielastic_training.invariants import INVARIANTS, POLYCONVEX, SYMMETRIES, symmetry_of
+from dielastic_training.symmetries import INVARIANTS, POLYCONVEX, SYMMETRIES, symmetry_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SETS = ("data", "validation", "test")
 
 
@@ -29,13 +30,14 @@ Sources = Annotated[list[Generated | str], BeforeValidator(lambda value: [value]
 
 
 class Recipe(Record):
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
     description: str = ""
     units: str | None = None
     data: Sources = Field(min_length=1)
     validation: Sources = Field(default_factory=list)
     test: Sources = Field(default_factory=list)
     columns: str | None = None
+    stress: Stress | None = None
 
     symmetry: Literal["isotropic", "transverse", "cubic"]
     direction: Vector | None = None
@@ -47,6 +49,7 @@ class Recipe(Record):
     unconstrained: bool = False
     paper: bool = False
     scaling: bool = True
+    loss: Literal["auto", "plain", "balanced"] = "auto"
 
     starts: int = Field(4, ge=1, le=1000)
     seed: int = Field(0, ge=0, lt=2**32)
@@ -62,6 +65,8 @@ class Recipe(Record):
         for key in {"structural_tensor", "learning_rate", "batch_size"} & self.model_fields_set:
             if not self.paper:
                 raise ValueError(f"{key}: belongs to the paper's set-up. Remove it, or ask for `paper`")
+        if self.paper and self.loss == "balanced":
+            raise ValueError("loss: the paper's is the plain one")
         structural_tensor(self.structural_tensor, self.direction), orthonormal_axes(self.axes)
         for name in self.inputs or []:
             if name not in INVARIANTS or symmetry_of(name) not in ("isotropic", self.symmetry):

@@ -8,6 +8,7 @@ from dielastic.arrays import Array
 from dielastic.card import Score
 from dielastic.errors import InvalidRequest
 from dielastic_training.calibration.dataset import Dataset
+from dielastic_training.materials.tensors import deviator
 
 # A path counts as at least this stressed, relative to all paths. One with no stress would get an infinite weight.
 STRESS_FLOOR = 0.05
@@ -16,6 +17,11 @@ FIELD_FLOOR = 0.3
 # Relative errors beyond which a fit is called poor.
 POOR = 0.05
 POOR_PATH = 0.25
+# The deviator counts as at least this large beside the pressure, since data may have none.
+LEAST_SHEAR = 1e-5
+# A part counts as drowned if its error is over this, and this many times that of the whole.
+DROWNED = 0.005, 1.5
+DROWNED_SMALL = 0.01, 3
 
 
 def _squares(values: Array) -> Array:
@@ -36,10 +42,10 @@ class DataScales:
     permittivity: float | None = None
 
     @staticmethod
-    def of(data: Dataset, scaling: bool) -> "DataScales":
+    def of(data: Dataset, scaling: bool, stress: float | None = None) -> "DataScales":
         d0, e0 = _rms(data.d0), _rms(data.e0)
         # A free actuator has no stress at all; its electric energy then sets the scale.
-        stress = max(float(np.sqrt(_squares(data.P)).mean()), 1e-3 * d0 * e0)
+        stress = max(stress or float(np.sqrt(_squares(data.P)).mean()), 1e-3 * d0 * e0)
         if not stress > 1e-30:
             raise InvalidRequest("P and e0 are zero in every row, so there is nothing to calibrate.")
         permittivity = d0 / e0 if d0 * e0 > 1e-14 * stress else None
@@ -85,11 +91,51 @@ class Fit:
         e0_error, e0_errors = None, None
         if scales.permittivity and data.e0.any():
             e0_error, e0_errors = _relative(data, de0, _squares(data.e0), scales.e0)
-        overall = Score(score=float(np.log10(losses.mean())), P_error=P_error, e0_error=e0_error, states=len(data))
+        overall = Score(
+            score=float(np.log10(losses.mean())),
+            P_error=P_error,
+            e0_error=e0_error,
+            states=len(data),
+            **_errors_of_parts(data, P, e0, e0_error is not None),
+        )
         return Fit(data, P, e0, overall, np.log10(losses), P_errors, e0_errors)
+
+    @property
+    def drowned(self) -> bool:
+        """Whether a part fits much worse than the whole."""
+        score = self.overall
+        whole = max(score.P_error, score.e0_error or 0)
+        parts = [(score.deviatoric_error, score.P_error, *DROWNED), (score.small_error, whole, *DROWNED_SMALL)]
+        return any((error or 0) > max(least, times * of) for error, of, least, times in parts)
+
+    @property
+    def worst(self) -> float:
+        """The largest error of any part. That of the smallest states counts less, as a few of them decide it."""
+        score = self.overall
+        errors = [score.P_error, score.e0_error, score.deviatoric_error, (score.small_error or 0) / DROWNED_SMALL[1]]
+        return max(each or 0 for each in errors)
 
     def verdict(self, what: str) -> str | None:
         """A plain sentence if the fit is poor."""
+        return self._verdict_on_whole(what) or self._verdict_on_parts(what)
+
+    def _verdict_on_parts(self, what: str) -> str | None:
+        score = self.overall
+        if (score.deviatoric_error or 0) > POOR:
+            return (
+                f"The fit to the deviatoric stress of the {what} data is poor: it is off by "
+                f"{percent(score.deviatoric_error)}, though P is within {percent(score.P_error)}. Noise that is slight "
+                "beside the pressure may have destroyed it. Do not rely on the shear modulus. "
+                "Add states of low pressure."
+            )
+        if (score.small_error or 0) > POOR_PATH:
+            return (
+                f"The fit to the smallest fifth of the {what} data is poor: it is off by {percent(score.small_error)}. "
+                "Noise may have destroyed it. Do not rely on this model at such small strains or fields."
+            )
+        return None
+
+    def _verdict_on_whole(self, what: str) -> str | None:
         errors = np.maximum(self.P_errors, 0 if self.e0_errors is None else self.e0_errors)
         if max(self.overall.P_error, self.overall.e0_error or 0) <= POOR and errors.max() <= POOR_PATH:
             return None
@@ -106,3 +152,31 @@ def _relative(data: Dataset, errors: Array, sizes: Array, scale: float) -> tuple
     whole = sizes.mean() if sizes.mean() > (1e-6 * scale) ** 2 else scale**2
     by_path = np.sqrt(data.path_means(errors) / np.maximum(data.path_means(sizes), whole / 100))
     return float(np.sqrt(errors.mean() / whole)), by_path
+
+
+def _errors_of_parts(data: Dataset, P: Array, e0: Array, electric: bool) -> dict[str, float]:
+    to_cauchy = data.F.swapaxes(1, 2) / np.linalg.det(data.F)[:, None, None]
+    true, error = data.P @ to_cauchy, (P - data.P) @ to_cauchy
+    pressure = _squares(true - deviator(true))
+    # In a free actuator two stresses cancel, and the electric one gives the size.
+    shear = np.max(
+        [_squares(deviator(true)), LEAST_SHEAR**2 * pressure, _squares(data.e0) * _squares(data.d0) / 9], axis=0
+    )
+    strained = np.ptp(np.linalg.svd(data.F, compute_uv=False), axis=1) > 1e-9
+    charged = data.d0.any(axis=1)
+    small = [_on_smallest(_squares(deviator(error))[strained], shear[strained])]
+    small += [_on_smallest(_squares(e0 - data.e0)[charged], _squares(data.e0)[charged])] if electric else []
+    return {
+        "deviatoric_error": _ratio(_squares(deviator(error)), shear),
+        "pressure_error": _ratio(_squares(error - deviator(error)), max(pressure, shear, key=np.sum)),
+        "small_error": max(small),
+    }
+
+
+def _ratio(errors: Array, sizes: Array) -> float:
+    return float(np.sqrt(errors.sum() / sizes.sum())) if sizes.any() else 0.0
+
+
+def _on_smallest(errors: Array, sizes: Array) -> float:
+    rows = sizes.argsort()[: len(sizes) // 5]
+    return _ratio(errors[rows], sizes[rows])

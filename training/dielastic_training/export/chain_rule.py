@@ -17,10 +17,10 @@ from dielastic.arrays import Array
 from dielastic_training.export import kinematics
 from dielastic_training.export.layers import add_layers, live_weights
 from dielastic_training.export.rows import Rows
-from dielastic_training.invariants import INVARIANTS, VOLUMETRIC
-from dielastic_training.invariants.forms import J_MINUS_1, Forms, J
 from dielastic_training.network import Network
 from dielastic_training.polynomial import ONE, ZERO, Monomial, Polynomial, total
+from dielastic_training.symmetries import INVARIANTS, VOLUMETRIC
+from dielastic_training.symmetries.forms import J_MINUS_1, Forms, J
 
 
 def _partial(polynomial: Polynomial, form: str) -> Polynomial:

@@ -48,3 +48,7 @@ def transform_tangent(tangent: Array) -> None:
     U[:, :, 9:] = -np.eye(3)
     tangent[:, 9:] = tangent[:, :9, 9:] = 0
     tangent -= U.swapaxes(1, 2).copy() @ (adjugate / (determinant * trace[:, None, None]) @ U)
+
+
+def deviator(T: Array) -> Array:
+    return T - np.trace(T, axis1=-2, axis2=-1)[..., None, None] * np.eye(3) / 3

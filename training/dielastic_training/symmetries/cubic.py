@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from dielastic.arrays import Array
-from dielastic_training.invariants.forms import Symmetry
 from dielastic_training.polynomial import Polynomial, total
+from dielastic_training.symmetries.base import Symmetry
 
 
 def _squares(form: Callable[[Array], Polynomial], axes: Array) -> Polynomial:
@@ -23,4 +23,5 @@ CUBIC = Symmetry(
     unconstrained={},
     paper_inputs=("J1_cub", "J2_cub", "J3_cub"),
     default_inputs=("J1_cub", "J2_cub", "J4_cub"),
+    generators=([[0, -1, 0], [1, 0, 0], [0, 0, 1]], [[0, 0, 1], [1, 0, 0], [0, 1, 0]]),
 )

@@ -1,9 +1,10 @@
 """The one definition of each invariant, by symmetry. Both the PyTorch energy and the ONNX graph read it."""
 
-from dielastic_training.invariants.cubic import CUBIC
-from dielastic_training.invariants.forms import J_MINUS_1, Invariants, J
-from dielastic_training.invariants.isotropic import ISOTROPIC
-from dielastic_training.invariants.transverse import TRANSVERSE
+from dielastic_training.symmetries.base import Invariants
+from dielastic_training.symmetries.cubic import CUBIC
+from dielastic_training.symmetries.forms import J_MINUS_1, J
+from dielastic_training.symmetries.isotropic import ISOTROPIC
+from dielastic_training.symmetries.transverse import TRANSVERSE
 
 SYMMETRIES = {"isotropic": ISOTROPIC, "transverse": TRANSVERSE, "cubic": CUBIC}
 

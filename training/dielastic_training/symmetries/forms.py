@@ -1,6 +1,5 @@
 """The few scalars of (F, d0) from which every invariant is built."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -77,16 +76,3 @@ class Forms:
         name = f"q{len(self.definitions):02}"
         self.definitions[name] = Form(kind, A)
         return variable(name)
-
-
-Invariants = dict[str, Callable[[Forms], Polynomial]]
-
-
-@dataclass(frozen=True)
-class Symmetry:
-    """The invariants that a symmetry adds, and which of them calibration takes."""
-
-    polyconvex: Invariants
-    unconstrained: Invariants
-    paper_inputs: tuple[str, ...]
-    default_inputs: tuple[str, ...]

@@ -2,8 +2,9 @@
 
 from fractions import Fraction
 
-from dielastic_training.invariants.forms import J_MINUS_1, LOG_J, Forms, J, Symmetry
 from dielastic_training.polynomial import Polynomial
+from dielastic_training.symmetries.base import Symmetry
+from dielastic_training.symmetries.forms import J_MINUS_1, LOG_J, Forms, J
 
 
 def _I6_star(q: Forms) -> Polynomial:
@@ -30,4 +31,5 @@ ISOTROPIC = Symmetry(
     unconstrained={"I6": lambda q: q.Hd0()},
     paper_inputs=("I1", "I2", "J", "-J", "I4", "I5"),
     default_inputs=("I1", "I2", "I1_bar", "I2_bar", "I2/J", "J", "-J", "-log(J)", "(J-1)^2", "I4", "I5", "I5/J"),
+    measures=lambda q, axes: {},  # The principal stretches, which every range has, say all.
 )

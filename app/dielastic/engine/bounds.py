@@ -1,0 +1,24 @@
+"""Which bounds of the calibration range a state breaks, from the margins that the model's own graph computes."""
+
+import numpy as np
+import onnx
+
+from dielastic.arrays import Mask
+from dielastic.card import StoredCard
+from dielastic.engine.reference import CHUNK
+from dielastic.engine.sessions import Cut
+from dielastic.engine.states import States
+
+
+def broken_bounds(graph: onnx.GraphProto, card: StoredCard, states: States) -> dict[str, Mask]:
+    states.check_finite()
+    if not (bounds := card.calibration_range):
+        return {}
+    cut = Cut(graph, [next(node.input[0] for node in graph.node if "range_margin" in node.output)])
+    F, d0 = states.flat()
+    parts = [~(cut(F[at : at + CHUNK], d0[at : at + CHUNK])[0] >= 0) for at in range(0, len(F), CHUNK)]
+    broken: dict[str, Mask] = {}
+    for name, row in zip(bounds.margin_names(bool(card.direction)), np.hstack(parts) if parts else [], strict=False):
+        if row.any():
+            broken[name] = broken.get(name, False) | row.reshape(states.batch)
+    return broken

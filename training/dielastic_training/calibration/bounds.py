@@ -1,0 +1,58 @@
+"""The calibration range: the bounds of the data, in every measure that the model's symmetry tells apart."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dielastic.card import MIDDLE_STRETCH, CalibrationRange, Interval, Span, StoredCard
+from dielastic_training.calibration.dataset import Dataset
+from dielastic_training.energy import evaluate, join
+from dielastic_training.geometry import axes_of
+from dielastic_training.symmetries import SYMMETRIES
+from dielastic_training.symmetries.forms import Forms
+
+# No solver keeps a shear at exactly zero, as data can. So each kind gets this share of the data's largest strain.
+SLACK = 0.05
+# A strong field that eases a measure gives it this many times the slack.
+EASING = 3
+
+
+def calibration_range(data: Dataset, card: StoredCard, electric: bool) -> CalibrationRange:
+    """It includes rest, and every state that the symmetry makes equal to one of these."""
+    F, d0 = np.concatenate([data.F, np.eye(3)[None]]), np.concatenate([data.d0 * electric, np.zeros((1, 3))])
+    stretches, longest = np.linalg.svd(F, compute_uv=False), np.linalg.norm(d0, axis=1).max()
+    slack = SLACK * np.abs(np.log(stretches)).max()
+    measures = {MIDDLE_STRETCH: _span(stretches[:, 1], slack, least=0)}
+
+    symmetry, axes = SYMMETRIES.get(card.symmetry, SYMMETRIES["isotropic"]), axes_of(card)
+    forms = Forms(np.eye(3), axes)
+    if defined := symmetry.measures(forms, axes):
+        polynomials = [part for each in defined.values() for part in (each.numerator, each.denominator)]
+        turned = (join(F @ Q.T, d0 @ Q.T) for Q in axes.T @ symmetry.group @ axes)
+        ratios = (
+            values[:, ::2] / values[:, 1::2] for values in (evaluate(polynomials, forms, u).numpy() for u in turned)
+        )
+        ends = np.vstack([(each.min(axis=0), each.max(axis=0)) for each in ratios])
+        for (name, measure), values in zip(defined.items(), ends.T, strict=True):
+            values, least = (np.sqrt(values.clip(0)), 0) if measure.root else (values, -np.inf)
+            measures[name] = _span(values, SLACK * longest if measure.electric else slack, least)
+            if field := float(evaluate([measure.eased_by], forms, join(F, d0)).max()):
+                eased = measures[name].max + (EASING - 1) * slack * _field_strength(data)
+                per_field = ((eased**2 - measures[name].max ** 2) / max(field, longest**2 / 4)) ** 0.5
+                measures[name] = measures[name].model_copy(update={"per_field": float(per_field)})
+    return CalibrationRange(
+        stretch=Interval.of(stretches),
+        J=Interval.of(np.linalg.det(F)),
+        d0=float(longest),
+        measures=measures,
+        **symmetry.own_bounds(F, d0, axes),
+    )
+
+
+def _field_strength(data: Dataset) -> float:
+    """From 0 to 1, where the largest electric stress reaches the mean stress."""
+    electric = np.abs((data.e0 * data.d0).sum(axis=1)).max()
+    return float(electric / max(electric, np.linalg.norm(data.P, axis=(1, 2)).mean()))
+
+
+def _span(values: ArrayLike, slack: float, least: float) -> Span:
+    return Span(min=float(max(least, np.min(values) - slack)), max=float(np.max(values) + slack))

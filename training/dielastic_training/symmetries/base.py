@@ -1,0 +1,61 @@
+"""What a symmetry is."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dielastic.arrays import Array
+from dielastic.card import StoredCard
+from dielastic_training.polynomial import ONE, ZERO, Polynomial
+from dielastic_training.symmetries.forms import Forms
+
+Invariants = dict[str, Callable[[Forms], Polynomial]]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A kind of deformation or field, as numerator/denominator, or as its root. A rotation of F leaves it alone."""
+
+    numerator: Polynomial
+    denominator: Polynomial = ONE
+    root: bool = True
+    electric: bool = False
+    # The square of a field that stiffens this deformation in a way that the model knows, and so hides its error.
+    eased_by: Polynomial = ZERO
+
+
+def along_axes(q: Forms, axes: Array) -> dict[str, Measure]:
+    """The components of FᵀF and d0 in a material's axes."""
+    measures = {f"stretch_{i + 1}": Measure(q.F(np.outer(a, a))) for i, a in enumerate(axes)}
+    for i, j in ((0, 1), (0, 2), (1, 2)):
+        pair = np.outer(axes[i], axes[j])
+        measures[f"shear_{i + 1}{j + 1}"] = Measure(q.F((pair + pair.T) / 2), root=False)
+    return measures | {f"d0_{i + 1}": Measure(q.d0(np.outer(a, a)), electric=True) for i, a in enumerate(axes)}
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    """`generators` are the rotations, in the material's axes, that make up a finite group."""
+
+    polyconvex: Invariants = field(default_factory=dict)
+    unconstrained: Invariants = field(default_factory=dict)
+    paper_inputs: tuple[str, ...] = ()
+    default_inputs: tuple[str, ...] = ()
+    generators: tuple[list[list[int]], ...] = ()
+    measures: Callable[[Forms, Array], Mapping[str, Measure]] = along_axes
+    # Bounds that have fields of their own in the card: from the data, and as margins in the order of those fields.
+    own_bounds: Callable[[Array, Array, Array], dict[str, Any]] = lambda F, d0, axes: {}
+    own_margins: Callable[[StoredCard, Forms], list[Polynomial]] = lambda card, forms: []
+
+    @cached_property
+    def group(self) -> Array:
+        """Every rotation, with the identity first."""
+        found: list[Array] = [np.eye(3)]
+        for rotation in found:
+            for product in rotation @ np.reshape(self.generators, (-1, 3, 3)):
+                if not any(np.array_equal(product, known) for known in found):
+                    found.append(product)
+        return np.array(found)
