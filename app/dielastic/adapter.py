@@ -1,48 +1,180 @@
-"""A model as a FElupe material. FElupe needs only the right methods, so it is never imported."""
+"""A model as a FElupe material. FElupe is no dependency: only the methods that call it import it."""
 
+import copy
+import logging
 from collections.abc import Sequence
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dielastic.arrays import Array
+from dielastic.arrays import Array, Mask
 from dielastic.engine.evaluator import Evaluator
 from dielastic.errors import InvalidRequest
+from dielastic.felupe_view import view_of
 from dielastic.results import FieldResult, Result
 
+Fields = tuple[ArrayLike | None, ArrayLike | None]
 
-class FelupeMaterial:
+_NO_CHUNKS = "Set `chunksize = None` on each FElupe material that wraps this one."
+
+log = logging.getLogger("dielastic")
+
+
+class _Material:
+    """What FElupe's own materials inherit from its `ConstitutiveMaterial`."""
+
+    def __and__(self, other: Any) -> "_Sum":
+        return _Sum(self, other)
+
+    def copy(self) -> Self:
+        return copy.deepcopy(self)
+
+    def view(self, incompressible: bool = False, **stretches: Any) -> Any:
+        """Force against stretch along axis 1. `ux`, `ps` and `bx` are the stretches of the three curves, or None."""
+        return view_of(self, incompressible, **stretches)
+
+    def plot(self, incompressible: bool = False, **stretches: Any) -> Any:
+        return self.view(incompressible, **stretches).plot()
+
+    def screenshot(self, filename: str = "umat.png", incompressible: bool = False, **stretches: Any) -> Any:
+        import felupe
+
+        return felupe.ConstitutiveMaterial.screenshot(self, filename, incompressible, **stretches)
+
+    def is_stable(self, x: Sequence[Array], hessian: Array | None = None) -> Mask:
+        import felupe
+
+        return felupe.ConstitutiveMaterial.is_stable(self, x, hessian)
+
+    def optimize(self, *_: object, **__: object) -> NoReturn:
+        raise InvalidRequest("FElupe cannot fit a network's weights. Calibrate a model with `dielastic train`.")
+
+
+class FelupeMaterial(_Material):
     """For `felupe.SolidBody`, on a 3D, plane-strain or axisymmetric field.
 
     `d0` or `e0` is a prescribed field: three numbers, or an array of shape (3, points, cells). Either may be
-    reassigned between load steps. FElupe puts the batch last, so F has shape (3, 3, points, cells).
+    reassigned between load steps, or ramped by a `Step`. FElupe puts the batch last, so F has shape
+    (3, 3, points, cells).
     """
 
     def __init__(self, model: Evaluator, *, d0: ArrayLike | None = None, e0: ArrayLike | None = None) -> None:
         self.model, self.d0, self.e0 = model, d0, e0
         # FElupe reads the shapes of the kinematics and of the state variables, of which there are none, from this.
         self.x = [np.eye(3), np.zeros(0)]
-        self.in_range = np.ones(0, bool)
+        self.kwargs: dict[str, Any] = {}
+        self._in_range, self._was_chunk = np.ones(0, bool), False
+        self._checkpoint: Fields | None = None
+        self._before_update: Fields | None = None
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """A model never changes, so copies share it, with its machine code or its connection."""
+        memo[id(self.model)], twin = self.model, copy.copy(self)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
+
+    @property
+    def in_range(self) -> Mask:
+        """The flags of the last call."""
+        if self._was_chunk:
+            log.warning("in_range covers only the last chunk of cells. %s", _NO_CHUNKS)
+        return self._in_range
+
+    @in_range.setter
+    def in_range(self, flags: Mask) -> None:
+        self._in_range, self._was_chunk = flags, False
 
     def function(self, x: Sequence[Array]) -> list[Array]:
-        return [self._evaluate(x[0], tangent=False).energy]
+        return [self._evaluate(x, tangent=False).energy]
 
     def gradient(self, x: Sequence[Array]) -> list[Array]:
         """P, and the state variables."""
-        return [np.moveaxis(self._evaluate(x[0], tangent=False).P, (-2, -1), (0, 1)), x[-1]]
+        return [np.moveaxis(self._evaluate(x, tangent=False).P, (-2, -1), (0, 1)), x[-1]]
 
     def hessian(self, x: Sequence[Array]) -> list[Array]:
         """A[i, J, k, L] = ∂P_iJ/∂F_kL"""
-        return [np.moveaxis(self._evaluate(x[0], tangent=True).dP_dF, range(-4, 0), range(4))]
+        return [np.moveaxis(self._evaluate(x, tangent=True).dP_dF, range(-4, 0), range(4))]
 
-    def _evaluate(self, F: Array, tangent: bool) -> Result | FieldResult:
+    def update(self, field: ArrayLike) -> None:
+        """Set whichever of d0 and e0 is prescribed. A `Step` calls this with each value of its ramp."""
+        if (self.d0 is None) == (self.e0 is None):
+            raise InvalidRequest("To ramp a field, say which: make the material with d0=[0, 0, 0] or e0=[0, 0, 0].")
+        self._before_update, self._checkpoint = self._checkpoint, None
+        self.d0, self.e0 = (field, None) if self.e0 is None else (None, field)
+
+    def checkpoint(self) -> Fields:
+        """With `restore`, this lets `CutbackPlugin` take back a ramped field."""
+        self._checkpoint = copy.deepcopy((self.d0, self.e0))
+        return self._checkpoint
+
+    def restore(self, checkpoint: Fields) -> None:
+        self.d0, self.e0 = self._checkpoint = checkpoint
+
+    def _evaluate(self, x: Sequence[Array], tangent: bool) -> Result | FieldResult:
         if self.d0 is not None and self.e0 is not None:
             raise InvalidRequest("Prescribe d0 or e0, not both.")
-        F, field = np.moveaxis(F, (0, 1), (-2, -1)), self.d0 if self.e0 is None else self.e0
+        F, is_chunk = _batch_first(x[0]), _is_chunk(x[-1])
+        field = _at_each_point(self.d0 if self.e0 is None else self.e0, F.shape[:-2], is_chunk)
+        before_update, self._before_update = self._before_update, None
         try:
-            field = np.broadcast_to(0.0 if field is None else np.moveaxis(np.asarray(field), 0, -1), F.shape[:-1])
-        except ValueError:
-            raise InvalidRequest(f"The field needs shape (3,) or {(3, *F.shape[:-2])}.") from None
-        result = (self.model.evaluate if self.e0 is None else self.model.evaluate_at_field)(F, field, tangent)
-        self.in_range = result.in_range
+            result = (self.model.evaluate if self.e0 is None else self.model.evaluate_at_field)(F, field, tangent)
+        except ArithmeticError:
+            # A cutback evaluates the restored solid before it restores this material, and would fail again there.
+            if before_update is not None:
+                self.restore(before_update)
+            raise
+        self._in_range, self._was_chunk = result.in_range, is_chunk
         return result
+
+
+class _Sum(_Material):
+    """FElupe's sum of two materials, evaluated whole, so that a field at each point and `in_range` fit the mesh."""
+
+    def __init__(self, material: _Material, other: Any) -> None:
+        import felupe
+
+        self._sum = felupe.CompositeMaterial(material, other)
+        self._sum.chunksize = None
+        self.materials, self.x, self.kwargs = self._sum.materials, self._sum.x, self._sum.kwargs
+
+    @property
+    def in_range(self) -> Mask:
+        return np.logical_and.reduce([each.in_range for each in self.materials if hasattr(each, "in_range")])
+
+    def function(self, x: Sequence[Array]) -> list[Array]:
+        return [np.sum([each.function(x)[0] for each in self.materials], axis=0)]
+
+    def gradient(self, x: Sequence[Array]) -> list[Array]:
+        return self._sum.gradient(x)
+
+    def hessian(self, x: Sequence[Array]) -> list[Array]:
+        return self._sum.hessian(x)
+
+
+def _is_chunk(statevars: Any) -> bool:
+    """FElupe's wrappers hand a large mesh over in slices of cells, and slice the state variables with it."""
+    whole = getattr(statevars, "base", None)
+    return isinstance(whole, np.ndarray) and whole.ndim == 3 and statevars.shape[-1] < whole.shape[-1]
+
+
+def _batch_first(F: Array) -> Array:
+    if np.shape(F)[:2] == (2, 2):
+        raise InvalidRequest(
+            "F is 2 × 2, and a model needs 3 × 3. On a 2D mesh, use felupe.FieldPlaneStrain or "
+            "felupe.FieldAxisymmetric in place of felupe.Field."
+        )
+    if np.shape(F)[:2] != (3, 3):
+        raise InvalidRequest(f"F needs shape (3, 3, points, cells), with the batch last, but it has {np.shape(F)}.")
+    return np.moveaxis(F, (0, 1), (-2, -1))
+
+
+def _at_each_point(field: ArrayLike | None, batch: tuple[int, ...], is_chunk: bool) -> Array:
+    try:
+        values = np.zeros(3) if field is None else np.moveaxis(np.asarray(field), 0, -1)
+        if values.shape[-1] == 3:
+            return np.broadcast_to(values, (*batch, 3))
+    except ValueError:
+        pass
+    advice = f" FElupe is evaluating the cells in chunks. {_NO_CHUNKS}" if is_chunk else ""
+    raise InvalidRequest(f"The field needs shape (3,) or {(3, *batch)}.{advice}")

@@ -26,13 +26,13 @@ class InvalidRequest(DielasticError, ValueError):
     code, status = "invalid_request", 422
 
 
-class InadmissibleState(DielasticError, ValueError):
-    """det F ≤ 0, or a result that overflows."""
+class InadmissibleState(DielasticError, ValueError, ArithmeticError):
+    """det F ≤ 0, or a result that overflows. Solvers such as FElupe cut the load step on an ArithmeticError."""
 
     code, status = "inadmissible_state", 422
 
 
-class NotConverged(DielasticError):
+class NotConverged(DielasticError, ArithmeticError):
     """A Newton iteration found no solution."""
 
     code, status = "not_converged", 422
