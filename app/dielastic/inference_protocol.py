@@ -1,48 +1,63 @@
 """The Open Inference Protocol v2 with binary tensors: the messages and framing that service and client share."""
 
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
+from dielastic.compiler.forms import CONJUGATE, Form, inputs_of
+from dielastic.engine.evaluator import output_names
+
 HEADER_LENGTH = "Inference-Header-Content-Length"
 ENGINE = "Dielastic-Engine"
 DTYPES: dict[str, np.dtype[Any]] = {"FP64": np.dtype("<f8"), "FP32": np.dtype("<f4"), "BOOL": np.dtype("?")}
 
+# A request gets the first form that takes all its inputs. A model's metadata describes the first.
+FORMS = [Form(given, True) for given in CONJUGATE]
+INPUTS = tuple(dict.fromkeys(name for form in FORMS for name in inputs_of(form)))
+OUTPUTS = tuple(dict.fromkeys(name for form in FORMS for name in output_names(form)))
+
 Size = Annotated[int, Field(ge=0)]
+if TYPE_CHECKING:
+    InputName = str
+    OutputName = str
+else:
+    InputName, OutputName = Literal[INPUTS], Literal[OUTPUTS]
 
 
 class Message(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
 
-class InputParameters(Message):
+class Parameters(Message):
+    # The protocol allows any key. The service refuses those that would change the meaning.
+    model_config = ConfigDict(extra="allow")
+
+
+class InputParameters(Parameters):
     binary_data_size: Size | None = Field(None, description="The tensor's bytes after the JSON, in place of `data`.")
 
 
 class InputTensor(Message):
-    name: Literal["F", "d0", "e0"]
-    shape: list[Size] = Field(min_length=2, max_length=3)
+    name: InputName
+    shape: list[Size] = Field(min_length=1, max_length=3)
     datatype: Literal["FP64", "FP32"]
     data: list[Any] | None = Field(None, description="Numbers in row-major order, flat or nested.")
     parameters: InputParameters | None = None
 
 
-class OutputParameters(Message):
+class OutputParameters(Parameters):
     binary_data: bool | None = None
 
 
 class RequestedOutput(Message):
-    name: Literal["energy", "P", "e0", "d0", "tangent", "in_range"]
+    name: OutputName
     parameters: OutputParameters | None = None
 
 
-class InferParameters(Message):
-    # Clients add scheduling hints here, such as a priority. None of them changes a result.
-    model_config = ConfigDict(extra="ignore")
-
+class InferParameters(Parameters):
     binary_data_output: bool = False
 
 
@@ -62,9 +77,11 @@ class InferRequest(Message):
     )
 
     id: str | None = Field(None, max_length=1000)
+    model_name: str | None = Field(None, description="If given, it must be the model in the path.")
+    model_version: str | None = Field(None, description="If given, it must be the version that is served.")
     parameters: InferParameters | None = None
-    inputs: list[InputTensor] = Field(min_length=1, max_length=3)
-    outputs: list[RequestedOutput] | None = Field(None, max_length=6)
+    inputs: list[InputTensor] = Field(min_length=1, max_length=len(INPUTS))
+    outputs: list[RequestedOutput] | None = Field(None, max_length=len(OUTPUTS))
 
 
 class TensorMetadata(BaseModel):

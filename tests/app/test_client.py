@@ -1,6 +1,8 @@
 import json
 import pickle
+import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -10,7 +12,7 @@ import pytest
 
 import dielastic
 from tests.support.networks import states
-from tests.support.processes import free_port
+from tests.support.processes import free_port, succeed
 
 LOCAL = dielastic.load("laminate")
 
@@ -61,8 +63,8 @@ def test_errors_on_connecting(server):
 
 @contextmanager
 def scripted(server, script):
-    """A proxy that answers POST number n with the model `script(n)`, or with 503 where that is None."""
-    posts, ports = [], set()
+    """A proxy that answers POST number n with the model `script(n)`, with 503 for None, or with its last reply."""
+    posts, ports, replies = [], [], []
 
     class Handler(BaseHTTPRequestHandler):
         protocol_version = "HTTP/1.1"
@@ -76,12 +78,12 @@ def scripted(server, script):
             busy = httpx.Response(
                 503, content=json.dumps({"error": "full", "code": "overloaded"}), headers={"Retry-After": "2"}
             )
-            self.answer(
-                server.http.post(f"/v2/models/{name}/infer", content=body, headers=dict(self.headers)) if name else busy
-            )
+            ports.append(self.client_address[1])
+            if name not in (None, "last reply"):
+                replies.append(server.http.post(f"/v2/models/{name}/infer", content=body, headers=dict(self.headers)))
+            self.answer(replies[-1] if name else busy)
 
         def answer(self, reply):
-            ports.add(self.client_address[1])
             self.send_response_only(reply.status_code)
             for header in reply.headers.items():
                 self.send_header(*header)
@@ -105,10 +107,54 @@ def pauses(monkeypatch):
     return pauses
 
 
-def test_it_backs_off_on_one_connection(server, pauses):
+def test_it_backs_off_to_a_new_connection_and_keeps_the_one_that_answers(server, pauses):
     with scripted(server, lambda n: "laminate" if n > 1 else None) as (model, posts, ports):
         np.testing.assert_allclose(model.evaluate(*states(25)).P, LOCAL.evaluate(*states(25)).P, atol=1e-12)
-    assert (len(posts), len(ports), len(pauses)) == (5, 1, 2) and min(pauses) >= 2
+    assert (len(posts), len(pauses)) == (5, 2) and min(pauses) >= 2
+    assert [ports.index(port) for port in ports] == [0, 1, 2, 2, 2]
+
+
+def test_a_reply_to_another_request_is_refused_and_its_connection_dropped(server):
+    F = np.diag([1.01, 1, 1 / 1.01])
+    with scripted(server, lambda n: "last reply" if n == 1 else "laminate") as (model, _, ports):
+        model.evaluate(F @ F)
+        with pytest.raises(dielastic.Unreachable, match="another request"):
+            model.evaluate(F)
+        np.testing.assert_allclose(model.evaluate(F).P, LOCAL.evaluate(F).P, atol=1e-12)
+    assert ports[0] == ports[1] != ports[2]
+
+
+FORKING = """
+import json, multiprocessing, sys
+import numpy as np
+import dielastic
+
+model = dielastic.connect(sys.argv[1], "laminate", timeout=10, retries=0)
+
+def stress(stretch):
+    return model.evaluate(np.diag([stretch, 1, 1 / stretch])).P[0, 0]
+
+stretches = json.loads(sys.argv[2])
+first = stress(stretches[0])
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    middle = pool.map(stress, stretches[1:-1], chunksize=1)
+print(json.dumps([first, *middle, stress(stretches[-1])]))
+"""
+STRETCHES = np.linspace(1.01, 1.3, 60).tolist()
+STRETCHED = np.array([np.diag([each, 1, 1 / each]) for each in STRETCHES])
+
+
+def test_forked_processes_get_their_own_answers_and_leave_the_parents_connection_alone(server):
+    with scripted(server, lambda n: "laminate") as (model, _, ports):
+        output = succeed("-c", FORKING, model._connections._url, STRETCHES, command=[sys.executable]).stdout
+    np.testing.assert_allclose(json.loads(output), LOCAL.evaluate(STRETCHED).P[:, 0, 0], atol=1e-12)
+    assert ports[0] == ports[-1] and ports[0] not in ports[1:-1] and len(set(ports)) <= 3
+
+
+def test_threads_get_their_own_answers(remote):
+    with ThreadPoolExecutor(4) as pool:
+        stresses = [result.P for result in pool.map(remote.evaluate, STRETCHED)]
+    np.testing.assert_allclose(stresses, LOCAL.evaluate(STRETCHED).P, atol=1e-12)
 
 
 def test_it_gives_up_after_its_retries(server, pauses):
@@ -125,6 +171,14 @@ def test_it_never_mixes_two_versions(server, pauses):
     np.testing.assert_allclose(result.P, expected.P, atol=1e-12)
     with scripted(server, lambda n: ["ti", "cubic"][n % 2]) as (model, _, _), pytest.raises(dielastic.Overloaded):
         model.evaluate(*states(25))
+
+
+def test_unpickling_needs_no_service_and_carries_no_key_from_the_environment(server, monkeypatch):
+    """A pool loses a task whose unpickling raises, and waits for it for ever."""
+    monkeypatch.setenv("DIELASTIC_API_KEY", "from-the-environment")
+    with scripted(server, lambda n: "laminate") as (model, _, _):
+        pickled = pickle.dumps(model)
+    assert pickle.loads(pickled).card == LOCAL.card and b"from-the-environment" not in pickled
 
 
 def test_a_connection_can_be_pickled(server):

@@ -7,12 +7,24 @@ import numpy as np
 from pydantic import ValidationError
 
 from dielastic.arrays import SHAPES, Array
-from dielastic.compiler.forms import Form, Given
+from dielastic.compiler.forms import Form, inputs_of
 from dielastic.engine.evaluator import output_names
 from dielastic.engine.states import States
-from dielastic.errors import InvalidRequest, brief, explain
-from dielastic.inference_protocol import DTYPES, HEADER_LENGTH, InferRequest, InputTensor
+from dielastic.errors import InvalidRequest, UnknownModel, brief, explain
+from dielastic.inference_protocol import DTYPES, FORMS, HEADER_LENGTH, INPUTS, InferRequest, InputTensor, Parameters
 from dielastic.service.json_input import check_points, parse_object, to_array
+
+# Ignoring one of these on a tensor would answer another question than the one asked.
+_UNSUPPORTED = {
+    "shared_memory_region": "Tensors travel in the body",
+    "shared_memory_offset": "Tensors travel in the body",
+    "shared_memory_byte_size": "Tensors travel in the body",
+    "classification": "The outputs are not classes",
+    **dict.fromkeys(["unit", "units", "scale"], "Numbers are in the model's own units"),
+    **dict.fromkeys(["order", "layout", "transpose"], "Tensors are row-major"),
+}
+# The content types under which MLServer decodes a tensor as something else.
+_NOT_NUMBERS = ("str", "base64", "datetime", "pillow_image")
 
 
 @dataclass(frozen=True)
@@ -22,25 +34,66 @@ class Inference:
     binary: dict[str, bool]  # The outputs that were asked for, in order, and whether each is binary.
 
 
-def read_inference(body: bytearray, header_length: str | None, max_points: int) -> Inference:
+def read_inference(body: bytearray, name: str, version: str, header_length: str | None, max_points: int) -> Inference:
     length = _json_length(header_length, len(body))
     try:
         request = InferRequest.model_validate(parse_object(body if length == len(body) else body[:length], max_points))
     except ValidationError as error:
         raise InvalidRequest(f"{explain(error)}.") from None
 
-    names = sorted(tensor.name for tensor in request.inputs)
-    if names not in (["F"], ["F", "d0"], ["F", "e0"]):
-        raise InvalidRequest(f"The inputs must be F, F and d0, or F and e0, but they are {', '.join(names)}.")
+    _check_addressee(request, name, version)
+    _check_parameters(request)
+    form = _form_of([tensor.name for tensor in request.inputs])
     tensors, rest = {}, memoryview(body)[length:]
     for tensor in request.inputs:
         tensors[tensor.name], rest = _read_tensor(tensor, rest, max_points)
     if rest:
         raise InvalidRequest(f"{len(rest)} bytes follow the last tensor. Check each binary_data_size.")
 
-    given: Given = "e0" if "e0" in tensors else "d0"
-    binary = _wanted_outputs(request, given)
-    return Inference(States.of(Form(given, "tangent" in binary), tensors["F"], tensors.get(given)), request.id, binary)
+    binary = _wanted_outputs(request, form)
+    states = States.of(form._replace(tangent="tangent" in binary), tensors["F"], tensors.get(form.given))
+    return Inference(states, request.id, binary)
+
+
+def _check_addressee(request: InferRequest, name: str, version: str) -> None:
+    if request.model_name and request.model_name != name:
+        raise InvalidRequest(
+            f"model_name is {brief(request.model_name)}, but the path names {brief(name)}. Name one model in both."
+        )
+    if request.model_version and request.model_version != version:
+        raise UnknownModel(
+            f"The model {brief(name)} has no version {brief(request.model_version)}. It is now at {version}."
+        )
+
+
+def _check_parameters(request: InferRequest) -> None:
+    tensors = [(each.name, _others(each.parameters)) for each in request.inputs]
+    tensors += [(each.name, _others(each.parameters)) for each in request.outputs or []]
+    for name, parameters in tensors:
+        for key, reason in _UNSUPPORTED.items():
+            # Triton's clients ask for no classification with 0.
+            if key in parameters and (key, parameters[key]) != ("classification", 0):
+                raise InvalidRequest(f"{name} has the parameter {key}, which is not supported. {reason}: leave it out.")
+        if (kind := parameters.get("content_type")) in _NOT_NUMBERS:
+            raise InvalidRequest(f"{name} has the content_type {brief(kind)}, but holds numbers. Use 'np', or none.")
+    for name, parameters in [("The request", _others(request.parameters)), *tensors]:
+        for key in INPUTS:
+            if key in parameters:
+                raise InvalidRequest(f"{name} has {key} as a parameter. Send it as a tensor in inputs.")
+
+
+def _others(parameters: Parameters | None) -> dict[str, object]:
+    extra = parameters.model_extra if parameters else None
+    return {key: value for key, value in (extra or {}).items() if value is not None}
+
+
+def _form_of(names: list[str]) -> Form:
+    if "F" in names and len(set(names)) == len(names):
+        for form in FORMS:
+            if inputs_of(form).keys() >= set(names):
+                return form
+    choices = ", or ".join(" and ".join(inputs_of(form)) for form in FORMS)
+    raise InvalidRequest(f"The inputs must be F, or {choices}, but they are {', '.join(sorted(names))}.")
 
 
 def _json_length(header: str | None, size: int) -> int:
@@ -75,14 +128,14 @@ def _read_tensor(tensor: InputTensor, rest: memoryview, max_points: int) -> tupl
     return np.frombuffer(rest[:size], dtype).reshape(shape), rest[size:]
 
 
-def _wanted_outputs(request: InferRequest, given: Given) -> dict[str, bool]:
-    available = output_names(Form(given, True))
+def _wanted_outputs(request: InferRequest, form: Form) -> dict[str, bool]:
+    available = output_names(form)
     default = request.parameters is not None and request.parameters.binary_data_output
     wanted: dict[str, bool] = {}
     for output in request.outputs or []:
         if output.name not in available or output.name in wanted:
             raise InvalidRequest(
-                f"Given {given}, ask at most once for each of {', '.join(available)}: not {output.name}."
+                f"Given {form.given}, ask at most once for each of {', '.join(available)}: not {output.name}."
             )
         choice = output.parameters.binary_data if output.parameters else None
         wanted[output.name] = default if choice is None else choice

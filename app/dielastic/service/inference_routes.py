@@ -7,7 +7,18 @@ from fastapi import APIRouter, Path, Request, Response
 
 from dielastic import __version__
 from dielastic.arrays import SHAPES
-from dielastic.inference_protocol import HEADER_LENGTH, InferReply, InferRequest, TensorMetadata, describe, header, raw
+from dielastic.compiler.forms import inputs_of
+from dielastic.engine.evaluator import output_names
+from dielastic.inference_protocol import (
+    FORMS,
+    HEADER_LENGTH,
+    InferReply,
+    InferRequest,
+    TensorMetadata,
+    describe,
+    header,
+    raw,
+)
 from dielastic.service import openapi
 from dielastic.service.evaluation import service_of
 from dielastic.service.gateway import Exchange
@@ -36,12 +47,15 @@ async def live() -> Live:
     return Live(live=True)
 
 
-@router.get("/health/ready")
-async def ready() -> Ready:
-    """Whether it takes requests. It starts to listen only once it has read its models."""
-    return Ready(ready=True)
+@router.get("/health/ready", responses={503: {"model": Ready, "description": "No model file could be read."}})
+async def ready(request: Request, response: Response) -> Ready:
+    """Whether it takes requests. It does not while it has model files and can serve none of them."""
+    is_ready = service_of(request).registry.ready
+    response.status_code = 200 if is_ready else 503
+    return Ready(ready=is_ready)
 
 
+@router.get("/", include_in_schema=False)
 @router.get("", responses=openapi.errors(401))
 async def server_metadata() -> ServerMetadata:
     return ServerMetadata(name="dielastic", version=__version__, extensions=["binary_tensor_data"])
@@ -64,7 +78,7 @@ async def infer_version(name: Name, version: Version, request: Request) -> Respo
 
 @_get(_MODEL)
 async def model_metadata(name: Name, request: Request) -> ModelMetadata:
-    """The tensors. Give d0 to get e0, or e0 to get d0."""
+    """The tensors of the form given d0. Send e0 in place of d0 to get d0 in place of e0."""
     return _metadata(request, name, None)
 
 
@@ -87,7 +101,7 @@ def _metadata(request: Request, name: str, version: str | None) -> ModelMetadata
     card = service_of(request).registry.get(name, version).card
     inputs, outputs = (
         [TensorMetadata(name=n, datatype="BOOL" if n == "in_range" else "FP64", shape=[-1, *SHAPES[n]]) for n in names]
-        for names in (["F", "d0", "e0"], ["energy", "P", "e0", "d0", "tangent", "in_range"])
+        for names in (inputs_of(FORMS[0]), output_names(FORMS[0]))
     )
     return ModelMetadata(name=name, versions=[card.version], platform="onnx_onnxv1", inputs=inputs, outputs=outputs)
 
@@ -96,7 +110,8 @@ async def _infer(request: Request, name: str, version: str | None) -> Response:
     service = service_of(request)
     model = service.registry.get(name, version)
     length, max_points = request.headers.get(HEADER_LENGTH), service.settings.max_points
-    inference = await service.parse(request, partial(read_inference, header_length=length, max_points=max_points))
+    read = partial(read_inference, name=name, version=model.card.version, header_length=length, max_points=max_points)
+    inference = await service.parse(request, read)
     results = await service.evaluate(request, model, inference.states)
     message = {
         "model_name": name,

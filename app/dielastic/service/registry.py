@@ -25,6 +25,7 @@ class Registry:
         self._folder, self._threads, self._engine = folder, threads, engine
         self._seen: dict[str, object] = {}
         self.models: dict[str, Model] = {}
+        self.ready = True
         self.refresh()
 
     def get(self, name: str, version: str | None = None) -> Model:
@@ -43,6 +44,10 @@ class Registry:
             log.info("model %r removed", name)
         self._seen = {name: self._seen[name] for name in paths}
         self.models = models
+        # An empty folder waits for its first model. One of damaged files must not take a healthy replica's place.
+        was_ready, self.ready = self.ready, bool(models or not paths)
+        if was_ready and not self.ready:
+            log.warning("not ready: every model file was refused")
 
     def _current(self, name: str, path: Path) -> Model | None:
         """The model in this file, or else its last good version."""

@@ -94,6 +94,34 @@ def test_nested_data_and_json_outputs_by_default(server):
     assert outputs[1]["data"] == dielastic.load("ti").evaluate(np.diag([2, 1, 1]), tangent=True).P.ravel().tolist()
 
 
+def test_what_changes_no_meaning_is_accepted(server):
+    expected = dielastic.load("ti").evaluate(np.diag([2, 1, 1]))
+    hints = {"content_type": "np", "headers": None, "trace": 7, "classification": 0}
+    message = {
+        "model_name": "ti",
+        "model_version": expected.version,
+        "parameters": {"content_type": "pd", "priority": 1},
+        "inputs": [tensor(None, data=[2, 0, 0, 0, 1, 0, 0, 0, 1], parameters=hints)],
+        "outputs": [{"name": "P", "parameters": hints}],
+    }
+    assert post(server, message).json()["outputs"][0]["data"] == expected.P.ravel().tolist()
+    assert post(server, message | {"model_version": "1"}).json()["code"] == "unknown_model"
+
+
+def test_a_request_made_from_the_metadata_gets_the_outputs_in_it(server):
+    metadata = server.http.get("/v2/models/ti").json()
+    sent, promised = (
+        [each | {"shape": [1, *each["shape"][1:]]} for each in metadata[key]] for key in ("inputs", "outputs")
+    )
+    data = {"F": np.eye(3).ravel().tolist(), "d0": [0, 0, 1]}
+    outputs = post(server, {"inputs": [each | {"data": data[each["name"]]} for each in sent]}).json()["outputs"]
+    assert [{key: each[key] for key in ("name", "datatype", "shape")} for each in outputs] == promised
+
+
+def test_the_servers_metadata_is_also_behind_a_slash(server):
+    assert server.http.get("/v2/").json() == server.http.get("/v2").raise_for_status().json()
+
+
 @pytest.mark.parametrize(
     ("message", "tail", "cause"),
     [
@@ -113,6 +141,15 @@ def test_nested_data_and_json_outputs_by_default(server):
         ({"inputs": [tensor(None, data=[1] * 8 + [None])]}, b"", "F[8]"),
         ({"inputs": [tensor(), tensor(48, name="d0", shape=[2, 3])]}, EYE + bytes(48), "one d0 for each F"),
         ({"inputs": [tensor()], "outputs": [{"name": "d0"}]}, EYE, "not d0"),
+        ({"inputs": [tensor(24, name="d0", shape=[1, 3])]}, bytes(24), "but they are d0"),
+        ({"inputs": [tensor()], "model_name": "cubic"}, EYE, "the path names 'ti'"),
+        ({"inputs": [tensor()], "parameters": {"e0": 0.1}}, EYE, "Send it as a tensor"),
+        ({"inputs": [tensor(parameters={"binary_data_size": 72, "order": "F"})]}, EYE, "row-major"),
+        ({"inputs": [tensor(parameters={"binary_data_size": 72, "content_type": "str"})]}, EYE, "content_type"),
+        ({"inputs": [tensor(parameters={"shared_memory_region": "in"})]}, b"", "shared_memory_region"),
+        ({"inputs": [tensor()], "outputs": [{"name": "P", "parameters": {"classification": 2}}]}, EYE, "not classes"),
+        ({"inputs": [tensor()], "outputs": [{"name": "P", "parameters": {"units": "MPa"}}]}, EYE, "own units"),
+        ({"inputs": [tensor()], "outputs": [{"name": "stress"}]}, EYE, "outputs[0].name"),
         ({"inputs": [tensor()], "output": []}, EYE, "output: unknown key"),
     ],
 )

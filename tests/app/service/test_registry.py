@@ -38,6 +38,24 @@ def test_models_follow_their_folder_and_a_request_keeps_its_version(tmp_path):
         serves([])
 
 
+def test_it_is_not_ready_while_every_file_is_damaged(tmp_path):
+    with serving("--models", tmp_path) as server:
+        (tmp_path / "m.onnx").write_bytes(OLD[:5000])
+        wait_until(lambda: server.http.get("/v2/health/ready").status_code == 503, 5)
+        assert server.http.get("/v2/health/ready").json() == {"ready": False}
+        assert server.http.get("/v2/health/live").is_success
+        (tmp_path / "m.onnx").write_bytes(OLD)
+        wait_until(lambda: server.http.get("/v2/health/ready").is_success, 5)
+
+
+def test_a_damaged_file_stops_a_new_replica_and_not_one_that_serves(tmp_path):
+    (tmp_path / "m.onnx").write_bytes(OLD)
+    running = Registry(tmp_path, threads=1)
+    (tmp_path / "m.onnx").write_bytes(NEW[:5000])
+    running.refresh()
+    assert running.ready and not Registry(tmp_path, threads=1).ready
+
+
 def foreign():
     model = onnx.ModelProto.FromString(NEW)
     del model.metadata_props[:]
