@@ -1,6 +1,7 @@
 """The real command line and the real service, as processes of their own, on loopback."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -32,6 +33,12 @@ def refusal(*arguments, **options):
     assert result.returncode == 2, result.stdout + result.stderr
     assert "Traceback" not in result.stderr
     return result.stderr
+
+
+def interruptible():
+    """As `preexec_fn`: a child inherits ignored signals, and `nohup make test &` ignores these."""
+    for number in (signal.SIGINT, signal.SIGHUP, signal.SIGQUIT):
+        signal.signal(number, signal.SIG_DFL)
 
 
 def free_port():

@@ -16,7 +16,7 @@ from dielastic_training.generation.load_path import PRESETS, parse_path
 from dielastic_training.generation.plan import as_tensors, generate
 from dielastic_training.materials import make_material
 from tests.support.networks import states
-from tests.support.processes import DIELASTIC, refusal, succeed, wait_until
+from tests.support.processes import DIELASTIC, interruptible, refusal, succeed, wait_until
 
 
 def read(path):
@@ -106,7 +106,8 @@ def test_a_failing_path_stops_the_other_workers(tmp_path):
 @pytest.mark.parametrize("interrupt", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_run_resumes(tmp_path, interrupt):
     command = ["generate", "laminate", "--path", "shear", "--path", "mixed,states=1500", "-o", "data.csv"]
-    with subprocess.Popen([*DIELASTIC, *command], cwd=tmp_path, stderr=subprocess.DEVNULL) as process:
+    options = {"cwd": tmp_path, "stderr": subprocess.DEVNULL, "preexec_fn": interruptible}
+    with subprocess.Popen([*DIELASTIC, *command], **options) as process:
         wait_until(lambda: list(tmp_path.glob("data.csv.partial/*.npy")))
         workers = psutil.Process(process.pid).children()
         process.send_signal(interrupt)
