@@ -31,7 +31,7 @@ def _eigenvalues(model: Model, tangent: Array, N: Array) -> Array:
         waves[:, 3 * i : 3 * i + 3, i] = N
     waves[:, 9:, 3:] = model.card.d0_scale * np.stack([first, np.cross(N, first)], axis=-1)
     waves = waves[..., : 5 if model.card.electric_response_calibrated else 3]
-    return np.asarray(np.linalg.eigvalsh(waves.mT @ tangent @ waves), float)
+    return np.asarray(np.linalg.eigvalsh(waves.swapaxes(-1, -2) @ tangent @ waves), float)
 
 
 def _tangent(model: Model, F: Array, d0: Array) -> Array:
@@ -48,7 +48,7 @@ def weakest_wave(model: Model, F: Array, d0: Array, random: np.random.Generator)
 
     for size in np.geomspace(0.2, 0.002, _SEARCH_STEPS):
         noise = size * random.normal(size=F.shape) / 3
-        moved = F + (noise + noise.mT) / 2
+        moved = F + (noise + noise.swapaxes(-1, -2)) / 2
         # Keeping J lets the search move in a range where J hardly varies.
         moved *= np.cbrt(np.linalg.det(F) / np.linalg.det(moved))[:, None, None] if random.random() < 0.5 else 1
         moved_d0 = d0 + size * range_of(model.card).d0 * random.normal(size=d0.shape) * (random.random() < 0.5) / 3

@@ -73,8 +73,8 @@ class _Probe:
     def _respond(self, F: Array, d0: Array, left: Array | None = None, right: Array | None = None) -> Array:
         """(e, P, e0) at (left F rightᵀ, right d0), rotated back."""
         left, right = (np.eye(3) if each is None else each for each in (left, right))
-        result = self._model.evaluate(left @ F @ right.mT, (right @ d0[..., None])[..., 0])
-        P, e0 = left.mT @ result.P @ right, (right.mT @ result.e0[..., None])[..., 0]
+        result = self._model.evaluate(left @ F @ right.swapaxes(-1, -2), (right @ d0[..., None])[..., 0])
+        P, e0 = left.swapaxes(-1, -2) @ result.P @ right, (right.swapaxes(-1, -2) @ result.e0[..., None])[..., 0]
         return np.column_stack([result.energy, np.hstack([P.reshape(-1, 9), e0]) * self._scale])
 
     def _relative(self, error: Array) -> float:

@@ -56,7 +56,7 @@ def sample_states(model: Model, count: int, random: np.random.Generator) -> tupl
         Q[::3] = rotations(along / np.linalg.norm(along, axis=1, keepdims=True), np.full(len(along), np.pi)) @ Q[::3]
     elif card.axes:
         Q[::3] = np.transpose(card.axes)
-    F = Q * np.exp(strains)[:, None] @ Q.mT
+    F = Q * np.exp(strains)[:, None] @ Q.swapaxes(-1, -2)
     # A sixth have no field, and a sixth the largest.
     d0 = directions(draws, random) * bounds.d0 * random.uniform(-0.25, 1.25, (draws, 1)).clip(0, 1)
     if card.direction and bounds.d0 and bounds.d0_along is not None and bounds.d0_across is not None:
