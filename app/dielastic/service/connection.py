@@ -1,8 +1,9 @@
-"""uvicorn's HTTP protocol, made to drop clients that stall. uvicorn itself times out only idle connections."""
+"""uvicorn's HTTP protocol, made to ignore offers to upgrade, and to drop clients that stall."""
 
 import asyncio
 from typing import Any, cast
 
+import httptools
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 MIN_BYTES_PER_SECOND = 100_000
@@ -39,8 +40,56 @@ class _JoinedHead:
         self._transport.close()
 
 
-class ImpatientProtocol(HttpToolsProtocol):
-    """A client has `timeout` seconds of credit. Waiting on it spends them, and the bytes it moves earn them back."""
+class _NeverUpgrading(HttpToolsProtocol):
+    """Answers a request that offers another protocol as if it had not, which RFC 9110, section 7.8, allows.
+
+    The parser takes all that follows such a head for the other protocol, and cannot be told otherwise. So the head is
+    parsed again without its offer.
+    """
+
+    _plain_head = b""
+
+    def data_received(self, data: bytes) -> None:
+        self._unset_keepalive_if_required()
+        rest = memoryview(data)
+        try:
+            while rest:
+                rest = self._parse(rest)
+        except httptools.HttpParserError:
+            self.logger.warning(message := "Invalid HTTP request received.")
+            self.send_400_response(message)
+
+    def _parse(self, data: memoryview) -> memoryview:
+        """Returns what is left after a head with an offer."""
+        try:
+            self.parser.feed_data(data)
+        except httptools.HttpParserUpgrade as stop:
+            if head := self._plain_head:  # CONNECT stops the parser too, and what follows it is not HTTP.
+                # After `Connection: close`, the old parser would read no more.
+                self.parser, self._plain_head = httptools.HttpRequestParser(self), b""
+                self.parser.set_dangerous_leniencies(lenient_data_after_close=True)  # As uvicorn does.
+                self.parser.feed_data(head)
+                return data[stop.args[0] :]
+        return data[:0]
+
+    def on_headers_complete(self) -> None:
+        if self.parser.should_upgrade() and (method := self.parser.get_method()) != b"CONNECT":
+            start = b"%s %s HTTP/%s\r\n" % (method, self.url, self.parser.get_http_version().encode())
+            self._plain_head = start + b"".join(b"%s: %s\r\n" % each for each in self.headers if each[0] != b"upgrade")
+            self._plain_head += b"\r\n"
+        else:
+            super().on_headers_complete()
+
+    def on_message_complete(self) -> None:
+        if not self._plain_head:
+            super().on_message_complete()
+
+
+class ImpatientProtocol(_NeverUpgrading):
+    """A client has `timeout` seconds of credit. Waiting on it spends them, and the bytes it moves earn them back.
+
+    uvicorn itself times out only idle connections.
+    """
 
     timeout = 10.0
 
