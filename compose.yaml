@@ -4,6 +4,14 @@ services:
     build: .
     environment:
       DIELASTIC_MODELS: /models
+      # An empty one keeps its default. The host and the port stay as the proxy expects them.
+      DIELASTIC_WORKERS: ${DIELASTIC_WORKERS:-}
+      DIELASTIC_MAX_POINTS: ${DIELASTIC_MAX_POINTS:-}
+      DIELASTIC_MAX_QUEUE: ${DIELASTIC_MAX_QUEUE:-}
+      DIELASTIC_CLIENT_TIMEOUT: ${DIELASTIC_CLIENT_TIMEOUT:-}
+      DIELASTIC_ENGINE: ${DIELASTIC_ENGINE:-}
+      DIELASTIC_ROOT_PATH: ${DIELASTIC_ROOT_PATH:-}
+      DIELASTIC_ALLOW_ORIGIN: ${DIELASTIC_ALLOW_ORIGIN:-}
       DIELASTIC_API_KEY: ${DIELASTIC_API_KEY:-}
     volumes:
       - type: bind

@@ -63,9 +63,13 @@ def serve(
     ] = None,
     client_timeout: Annotated[float | None, Option(help="Seconds to wait on a stalled client. [default: 10]")] = None,
     engine: Annotated[str | None, Option(metavar="{auto,compiled,onnxruntime}", help="[default: auto]")] = None,
+    root_path: Annotated[str | None, Option(metavar="/PATH", help="Where a proxy shows the service.")] = None,
+    allow_origin: Annotated[
+        list[str] | None, Option(metavar="ORIGIN,…", help="Let pages on these origins call it. [default: none]")
+    ] = None,
 ) -> None:
     """Serve models over HTTP. Each flag is also a variable DIELASTIC_<FLAG>; DIELASTIC_API_KEY sets a key."""
-    flags = dict(locals())
+    flags = dict(locals()) | {"allow_origin": ",".join(allow_origin) if allow_origin else None}
     from dielastic.service import server
 
     server.serve(flags)

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import yaml
 
+from dielastic.service.settings import Settings
 from tests.support.processes import ROOT, succeed
 
 BIN = Path(sys.executable).parent
@@ -17,6 +18,14 @@ def test_the_compose_file_fits_its_schema_and_stays_on_loopback():
     services = yaml.safe_load((ROOT / "compose.yaml").read_text())["services"]
     assert "ports" not in services["dielastic"] and services["dielastic"]["volumes"][0]["read_only"]
     assert [port.startswith("${BIND_ADDRESS:-127.0.0.1}:") for port in services["proxy"]["ports"]] == [True]
+
+
+def test_compose_passes_on_every_setting_that_it_does_not_fix(monkeypatch):
+    passed = [f"DIELASTIC_{name.upper()}" for name in Settings.model_fields.keys() - {"models", "host", "port"}]
+    environment = yaml.safe_load((ROOT / "compose.yaml").read_text())["services"]["dielastic"]["environment"]
+    assert environment == {name: f"${{{name}:-}}" for name in passed} | {"DIELASTIC_MODELS": "/models"}
+    monkeypatch.setattr("os.environ", dict.fromkeys(passed, ""))
+    assert Settings().model_dump() == {name: field.default for name, field in Settings.model_fields.items()}
 
 
 def test_the_kubernetes_manifests_fit_their_schemas():

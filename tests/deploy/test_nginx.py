@@ -1,5 +1,6 @@
-"""Real nginx with the shipped configuration, before two replicas. Only addresses, ports and paths are changed."""
+"""Real nginx, configured as shipped and as the manual shows. Only addresses, ports and paths are changed."""
 
+import re
 import socket
 import socketserver
 import struct
@@ -11,6 +12,7 @@ from contextlib import ExitStack, contextmanager
 import httpx
 import numpy as np
 import pytest
+from playwright.sync_api import expect
 
 import dielastic
 from tests.support.networks import states
@@ -97,3 +99,58 @@ def test_every_request_gets_its_answer_while_a_replica_is_killed(cluster):
     replicas[1].process.wait()
     reply = httpx.post(f"{url}/models/ti/evaluate", json={"F": []})
     assert (reply.status_code, reply.json()["code"], reply.headers["Retry-After"]) == (503, "overloaded", "1")
+    assert reply.headers["Connection"] == "close"
+
+
+@pytest.fixture(scope="module")
+def under_a_path():
+    with serving("--root-path", "/dielastic/", env={"DIELASTIC_API_KEY": "secret"}) as server:
+        yield server
+
+
+@pytest.fixture(params=["/", ""], ids=["stripped", "left on"])
+def proxied(request, under_a_path, tmp_path):
+    front = free_port()
+    location = re.search(r"```nginx\n(.*?)```", (ROOT / "docs/deployment.md").read_text(), re.S)[1]
+    location = location.replace("http://127.0.0.1:8000/", under_a_path.url + request.param)
+    assert under_a_path.url in location
+    common = (ROOT / "deploy/nginx.conf").read_text().split("server {")[0].replace("/tmp/", f"{tmp_path}/")
+    # A worker that runs as another user cannot keep a large reply in tmp_path.
+    server = f"server {{ listen 127.0.0.1:{front}; proxy_max_temp_file_size 0; {location} }}"
+    (tmp_path / "nginx.conf").write_text(f"{common}{server} }}")
+    url = f"http://127.0.0.1:{front}/dielastic"
+    with running([tool("nginx"), "-e", "stderr", "-c", tmp_path / "nginx.conf", "-g", "daemon off;"]):
+        wait_until(lambda: answers(url))
+        yield url
+
+
+def test_the_pages_the_schema_and_the_client_work_under_a_path(proxied, page):
+    page.goto(proxied)
+    page.fill("#key", "secret")
+    page.press("#key", "Tab")
+    expect(page.locator("#curl")).to_contain_text(f"curl '{proxied}/models/")
+
+    page.click("text=API docs")
+    page.click("button.authorize")
+    page.fill(".modal-ux input", "secret")
+    page.click(".modal-ux button.authorize")
+    page.click(".modal-ux button.btn-done")
+    page.click("#operations-models-list_models .opblock-summary-control")
+    page.click("button.try-out__btn")
+    with page.expect_response("**/models") as reply:
+        page.click("button.execute")
+    assert (reply.value.url, reply.value.status) == (f"{proxied}/models", 200)
+
+    assert httpx.get(f"{proxied}/openapi.json").json()["servers"] == [{"url": "/dielastic"}]
+    assert httpx.get(f"{proxied}/models").status_code == 401
+    F, d0 = states(3)
+    with dielastic.connect(proxied, "ti", api_key="secret") as model:
+        np.testing.assert_allclose(model.evaluate(F, d0).P, dielastic.load("ti").evaluate(F, d0).P, atol=1e-10)
+
+
+@pytest.mark.parametrize("path", ["/", "/dielastic"])
+def test_the_explorer_works_with_no_proxy_and_with_no_last_slash(under_a_path, page, path):
+    page.goto(under_a_path.url + path)
+    page.fill("#key", "secret")
+    page.press("#key", "Tab")
+    expect(page.locator("#curl")).to_contain_text(f"curl '{under_a_path.url}/dielastic/models/")

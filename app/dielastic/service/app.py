@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
-from fastapi.responses import FileResponse, JSONResponse, PlainTextResponse
+from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
@@ -58,12 +58,14 @@ def metrics(request: Request) -> Response:
     return Response(service_of(request).metrics.report(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
-async def explorer() -> Response:
-    return FileResponse(
-        _STATIC / "index.html", headers={"Content-Security-Policy": "default-src 'self'; img-src data:"}
-    )
+def explorer(request: Request) -> Response:
+    page = (_STATIC / "index.html").read_text(encoding="utf-8")
+    if root := service_of(request).settings.root_path:  # The page's address may lack its last slash.
+        page = page.replace('<base href="./">', f'<base href="{root}/">')
+    return HTMLResponse(page, headers={"Content-Security-Policy": "default-src 'self'; img-src data:"})
 
 
 async def _unknown_route(request: Request, error: HTTPException) -> Response:
-    message = f"There is no route {request.method} {brief(request.scope['path'])}. /docs lists the routes."
+    root = service_of(request).settings.root_path
+    message = f"There is no route {request.method} {brief(request.scope['path'])}. {root}/docs lists the routes."
     return JSONResponse({"error": message, "code": "unknown_route"}, error.status_code, error.headers)

@@ -1,4 +1,4 @@
-"""Around every request: its id, the API key, the one error handler, its log line and its metrics."""
+"""Around every request: its id, its origin, the API key, the one error handler, its log line and its metrics."""
 
 import asyncio
 import logging
@@ -17,10 +17,13 @@ from dielastic.errors import DielasticError
 from dielastic.service.access import check_key, is_public
 from dielastic.service.admission import Queue, Ticket
 from dielastic.service.metrics import Metrics
+from dielastic.service.origins import Origins, is_preflight
+from dielastic.service.root_path import place_under
 from dielastic.service.settings import Settings
 
 _SAFE_ID = re.compile(rb"[\w.:-]{1,64}")
 _CLIENT_GONE = 499
+_CLOSE = (b"connection", b"close")
 _ERROR_HEADERS = {401: [(b"www-authenticate", b"Bearer")], 503: [(b"retry-after", b"1")]}
 
 log = logging.getLogger("dielastic")
@@ -29,11 +32,12 @@ log = logging.getLogger("dielastic")
 class Exchange:
     """One request and its reply."""
 
-    def __init__(self, scope: Scope, receive: Receive, send: Send, queue: Queue) -> None:
+    def __init__(self, scope: Scope, receive: Receive, send: Send, queue: Queue, origins: Origins) -> None:
         self._receive, self._send = receive, send
         self.headers: dict[bytes, bytes] = dict(scope["headers"])
         given = self.headers.get(b"x-request-id", b"")
         self.id = given.decode() if _SAFE_ID.fullmatch(given) else secrets.token_hex(8)
+        self._for_pages = origins.reply_headers(self.headers)
         self.ticket = Ticket(queue)
         self.details: dict[str, Any] = {}
         self.status: int | None = None
@@ -52,12 +56,15 @@ class Exchange:
         if message["type"] == "http.response.start":
             self.status = message["status"]
             ours = [(b"x-request-id", self.id.encode()), (b"x-content-type-options", b"nosniff")]
-            message["headers"] = [*message["headers"], *ours]
+            # A balancer picks a replica for each connection, so the retry of a 503 needs a new one.
+            if self.status == 503 and _CLOSE not in message["headers"]:
+                ours.append(_CLOSE)
+            message["headers"] = [*message["headers"], *ours, *self._for_pages]
         await self._send(message)
 
     async def refuse(self, status: int, body: bytes, patience: float) -> None:
         headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(body))]
-        headers += _ERROR_HEADERS.get(status, []) + ([(b"connection", b"close")] if self._unread else [])
+        headers += _ERROR_HEADERS.get(status, []) + ([_CLOSE] if self._unread else [])
         await self.send({"type": "http.response.start", "status": status, "headers": headers})
         await self.send({"type": "http.response.body", "body": body, "more_body": True})
         # Closing on a client that is still sending would reset the connection before it reads the refusal.
@@ -72,13 +79,14 @@ class Gateway:
     def __init__(self, app: ASGIApp, settings: Settings, metrics: Metrics) -> None:
         self._app, self._settings, self._metrics = app, settings, metrics
         self._queue = Queue(settings.queue_points)
+        self._origins = Origins(settings.allow_origin)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
         started = time.perf_counter()
-        exchange = scope["dielastic.exchange"] = Exchange(scope, receive, send, self._queue)
+        exchange = scope["dielastic.exchange"] = Exchange(scope, receive, send, self._queue, self._origins)
         refusal = await self._answer(scope, exchange)
         self._record(scope, exchange, refusal[0] if refusal else exchange.status, time.perf_counter() - started)
         if refusal and exchange.status is None:
@@ -87,7 +95,13 @@ class Gateway:
     async def _answer(self, scope: Scope, exchange: Exchange) -> tuple[int, bytes] | None:
         """Run the route. The status and body of its refusal, if it has one, are left to send."""
         try:
-            if self._settings.api_key and not is_public(scope["path"]):
+            path = place_under(self._settings.root_path, scope)
+            if is_preflight(scope["method"], exchange.headers):  # A browser sends no key with it.
+                headers = self._origins.preflight_headers(exchange.headers)
+                await exchange.send({"type": "http.response.start", "status": 204, "headers": headers})
+                await exchange.send({"type": "http.response.body"})
+                return None
+            if self._settings.api_key and not is_public(path):
                 check_key(self._settings.api_key, exchange.headers.get(b"authorization", b""))
             await self._app(scope, exchange.receive, exchange.send)
         except ClientDisconnect:

@@ -6,12 +6,12 @@ import logging
 import os
 import socket
 import tempfile
-from contextlib import ExitStack
 from typing import Any
 
 import uvicorn
 from fastapi import FastAPI
 from pydantic import ValidationError
+from uvicorn.supervisors import Multiprocess
 
 from dielastic.compiler.llvm.machine import check_permission
 from dielastic.compiler.program import CannotCompile
@@ -28,6 +28,14 @@ SHUTDOWN_SECONDS = 50
 log = logging.getLogger("dielastic")
 
 
+class _Supervisor(Multiprocess):
+    def terminate_all(self) -> None:
+        # While any process holds the socket, the kernel goes on accepting connections that no worker will answer.
+        for listener in self.sockets:
+            listener.close()
+        super().terminate_all()
+
+
 def serve(flags: dict[str, Any]) -> None:
     # Workers are new processes, which inherit nothing but the environment.
     os.environ.update({f"DIELASTIC_{name.upper()}": str(value) for name, value in flags.items() if value is not None})
@@ -41,29 +49,35 @@ def serve(flags: dict[str, Any]) -> None:
         except CannotCompile as cause:
             raise NotCompiled(f"No model can be compiled, because {cause}. Use --engine auto.") from None
     _start_logging()
+    if "*" in settings.allow_origin and settings.api_key is None:
+        log.warning("every origin is allowed and there is no key: any web page can use it. Set DIELASTIC_API_KEY.")
     if not _is_loopback(settings) and settings.api_key is None:
         log.warning(
             "listening on %s with no API key: anyone who can reach it can use it. Set DIELASTIC_API_KEY.", settings.host
         )
-    with ExitStack() as stack:
-        if settings.workers > 1:
-            os.environ[FOLDER_VARIABLE] = stack.enter_context(tempfile.TemporaryDirectory(prefix="dielastic-metrics-"))
-        uvicorn.run(
-            f"{__name__}:start_worker",
-            factory=True,
-            host=settings.host,
-            port=settings.port,
-            workers=settings.workers,
-            http=ImpatientProtocol,
-            ws="none",
-            log_config=None,
-            access_log=False,
-            proxy_headers=False,
-            server_header=False,
-            timeout_keep_alive=KEEP_ALIVE_SECONDS,
-            timeout_graceful_shutdown=SHUTDOWN_SECONDS,
-            timeout_worker_healthcheck=30,
-        )
+    options: dict[str, Any] = {
+        "app": f"{__name__}:start_worker",
+        "factory": True,
+        "host": settings.host,
+        "port": settings.port,
+        "workers": settings.workers,
+        "http": ImpatientProtocol,
+        "ws": "none",
+        "log_config": None,
+        "access_log": False,
+        "proxy_headers": False,
+        "server_header": False,
+        "timeout_keep_alive": KEEP_ALIVE_SECONDS,
+        "timeout_graceful_shutdown": SHUTDOWN_SECONDS,
+        "timeout_worker_healthcheck": 30,
+    }
+    if settings.workers == 1:
+        uvicorn.run(**options)
+        return
+    with tempfile.TemporaryDirectory(prefix="dielastic-metrics-") as folder:
+        os.environ[FOLDER_VARIABLE] = folder
+        config = uvicorn.Config(**options)
+        _Supervisor(config, [config.bind_socket()]).run()
 
 
 def start_worker() -> FastAPI:

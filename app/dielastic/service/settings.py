@@ -8,6 +8,8 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from dielastic.bundled import BUNDLED
 from dielastic.engine.model import Engine
+from dielastic.service.origins import as_browsers_send
+from dielastic.service.root_path import tidy_root
 
 # One state as JSON with 17 digits, indented by four, is just under this.
 BYTES_PER_POINT = 640
@@ -24,6 +26,8 @@ class Settings(BaseSettings):
     max_queue: int | None = None
     client_timeout: float = Field(10, gt=0, allow_inf_nan=False)
     engine: Engine = "auto"
+    root_path: str = ""
+    allow_origin: str = ""  # Joined by commas.
     api_key: SecretStr | None = None
 
     @property
@@ -40,6 +44,16 @@ class Settings(BaseSettings):
         if not folder.is_dir():
             raise ValueError(f"{folder} is not a folder. Name the folder that holds the .onnx files")
         return folder
+
+    @field_validator("root_path")
+    @classmethod
+    def _tidy_root(cls, root: str) -> str:
+        return tidy_root(root)
+
+    @field_validator("allow_origin")
+    @classmethod
+    def _tidy_origins(cls, origins: str) -> str:
+        return ",".join(map(as_browsers_send, origins.replace(",", " ").split()))
 
     @field_validator("api_key")
     @classmethod

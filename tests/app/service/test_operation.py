@@ -1,5 +1,6 @@
 """The key, the queue, the limits, slow clients, shutdown, metrics and the log."""
 
+import errno
 import gzip
 import json
 import re
@@ -30,6 +31,11 @@ def is_dropped(client):
     return True
 
 
+def is_refused(server):
+    with socket.socket() as client:
+        return client.connect_ex(("127.0.0.1", server.port)) == errno.ECONNREFUSED
+
+
 @pytest.fixture(scope="module")
 def tight():
     with serving("--max-points", 20_000, "--max-queue", 20_000, "--client-timeout", 2) as server:
@@ -43,6 +49,10 @@ def test_a_full_queue_refuses_until_its_holder_vanishes_or_is_dropped(tight, van
         reply = tight.http.post(ROUTE, content=body(1))
         assert (reply.status_code, reply.json()["code"], reply.headers["Retry-After"]) == (503, "overloaded", "1")
         assert tight.http.get("/v2/health/live").is_success
+        with start_request(tight, body(1)) as refused:
+            assert read_reply(refused)[0] == 503
+            refused.sendall(b"GET /v2/health/live HTTP/1.1\r\nHost: x\r\n\r\n")
+            assert is_dropped(refused) and reply.headers["Connection"] == "close"
         if vanishes:
             holder.close()
         wait_until(lambda: tight.http.post(ROUTE, content=body(20_000)).is_success)
@@ -92,16 +102,19 @@ def test_one_log_line_a_request_with_its_id(tight):
     assert re.fullmatch("[0-9a-f]{16}", forged) and "\nERROR" not in tight.log and "Traceback" not in tight.log
 
 
-def test_sigterm_finishes_the_requests_in_flight():
+@pytest.mark.parametrize("workers", [1, 2])
+def test_sigterm_refuses_new_connections_and_finishes_the_requests_in_flight(workers):
     content = body(10_000, tangent=True)
     with (
-        serving() as server,
+        serving("--workers", workers) as server,
         start_request(server, content[:-1], len(content)) as sending,
         start_request(server, content) as reading,
     ):
         reading.recv(1, socket.MSG_PEEK)
+        wait_until(lambda: server.log.count("startup complete") == workers)
         server.process.terminate()
-        wait_until(lambda: "Shutting down" in server.log)
+        wait_until(lambda: is_refused(server), 5)
+        assert server.process.poll() is None
         sending.sendall(content[-1:])
         for client in (reading, sending):
             status, reply = read_reply(client)

@@ -60,7 +60,7 @@ function showCard(card) {
 function curl(route, body) {
   const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
   const key = $("key").value ? ' -H "Authorization: Bearer $DIELASTIC_API_KEY"' : "";
-  return `curl ${quoted(new URL(route, location).href)}${key} \\\n  -d ${quoted(body)}`;
+  return `curl ${quoted(new URL(route, document.baseURI).href)}${key} \\\n  -d ${quoted(body)}`;
 }
 
 async function draw(turn) {
