@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tritonclient.http as triton
 
-from dielastic_training.invariants import INVARIANTS
+from dielastic_training.symmetries import INVARIANTS
 from tests.support import published
 from tests.support.networks import (
     CUBIC,
