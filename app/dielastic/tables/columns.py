@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from dielastic.errors import InvalidRequest, brief
 from dielastic.tables.stresses import symbol_of
@@ -15,6 +15,7 @@ GROUPS = {
 }
 PATH = "path"
 SKIP = "_"
+NO_UNIT = {"", "-", "[-]", "(-)", "[]", "[1]", "(1)"}
 
 _SPELLINGS = (
     {name.lower().replace("_", ""): name for names in GROUPS.values() for name in names}
@@ -42,14 +43,14 @@ def _spelled(text: str) -> str | None:
     return _SPELLINGS.get(word.translate(_AXES))
 
 
-def identify(heading: object) -> tuple[str | None, str]:
+def identify(heading: object, spelled: Callable[[str], str | None] = _spelled) -> tuple[str | None, str]:
     """The standard name of a heading, if it has one, and the unit written beside it."""
     text = unicodedata.normalize("NFKC", str(heading)).strip()
     if len(text) > 80:
         return None, ""
-    if name := _spelled(text):
+    if name := spelled(text):
         return name, ""
-    if (match := _UNIT.fullmatch(text)) and (name := _spelled(match[1])):
+    if (match := _UNIT.fullmatch(text)) and (name := spelled(match[1])):
         return name, next(unit for unit in match.groups()[1:] if unit is not None).strip()
     return None, ""
 

@@ -8,10 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielastic.arrays import Array, Indices
+from dielastic.tables.columns import plain
 
 Test = Literal["uniaxial", "equibiaxial", "pure-shear", "biaxial", "simple-shear"]
 TESTS: tuple[Test, ...] = get_args(Test)
 COLUMNS = ("stretch_1", "stretch_2", "shear", "stress_1", "stress_2", "e0_3", "d0_3")
+TENSOR_OF = {"stress_1": "P", "stress_2": "P", "e0_3": "e0", "d0_3": "d0"}
+
+_TEST_NAMES: dict[str, Test] = {plain(test): test for test in TESTS} | {
+    "uniaxialtension": "uniaxial",
+    "uniaxialcompression": "uniaxial",
+    "equibiaxialtension": "equibiaxial",
+    "planar": "pure-shear",
+    "planartension": "pure-shear",
+}
+
+
+def named_test(text: object) -> Test | None:
+    """The test under any of its usual spellings, such as `Pure shear`."""
+    return _TEST_NAMES.get(plain(str(text)[:80]))
 
 
 @dataclass(frozen=True)
@@ -25,12 +40,13 @@ class Curves:
     paths: NDArray[np.str_]  # Empty where the table names no curve.
     units: dict[str, str] = field(default_factory=dict)  # Of P, d0 and e0.
     warnings: list[str] = field(default_factory=list)
+    other_columns: dict[str, list[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def select(self, chosen: Indices) -> "Curves":
         columns = {name: values[chosen] for name, values in self.columns.items()}
-        return replace(
-            self, rows=self.rows[chosen], tests=self.tests[chosen], columns=columns, paths=self.paths[chosen]
-        )
+        others = {name: np.array(texts, dtype=object)[chosen].tolist() for name, texts in self.other_columns.items()}
+        rows, tests, paths = self.rows[chosen], self.tests[chosen], self.paths[chosen]
+        return replace(self, rows=rows, tests=tests, columns=columns, paths=paths, other_columns=others)

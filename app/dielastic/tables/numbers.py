@@ -39,6 +39,10 @@ class Notation:
         elif marks and (small or not _is_grouped(digits, marks[0])):
             self._mark = self._mark or marks[0]
 
+    @property
+    def has_decimal_comma(self) -> bool:
+        return self._mark == ","
+
     def read(self, cell: object) -> float:
         """Raises ValueError with the cause."""
         if isinstance(cell, int | float) and not isinstance(cell, bool):

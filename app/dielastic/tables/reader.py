@@ -1,9 +1,6 @@
 """The one reader of tables. What is ambiguous or wrong is refused with its file, row and column."""
 
-import io
-import zipfile
 from collections.abc import Collection, Iterator
-from contextlib import suppress
 from itertools import islice
 from operator import itemgetter
 from pathlib import Path
@@ -13,18 +10,15 @@ import numpy as np
 
 from dielastic.arrays import SHAPES, Array
 from dielastic.errors import InvalidFile, brief
-from dielastic.files import read_bytes
 from dielastic.tables.arrays_file import read_npz
-from dielastic.tables.columns import GROUPS, PATH, SKIP, components, expand, identify, suggests_a_field
-from dielastic.tables.grid import Grid, Row, is_blank, is_comment, sheet_grid, text_grid
+from dielastic.tables.columns import GROUPS, NO_UNIT, PATH, SKIP, components, expand, identify, suggests_a_field
+from dielastic.tables.grid import Grid, Row, file_kind, is_blank, is_comment, sheet_grid, text_grid, text_of
 from dielastic.tables.numbers import Notation, is_number
 from dielastic.tables.stresses import AMBIGUOUS, SYMBOLS, Stress, choose
 from dielastic.tables.table import Table
 
 _BLOCK_ROWS = 10_000
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _OTHER_STRESSES = {name for symbol in SYMBOLS if symbol != "P" for name in components(symbol)}
-_NO_UNIT = {"", "-", "[-]", "(-)", "[]", "[1]", "(1)"}
 
 
 def read_table(
@@ -39,7 +33,7 @@ def read_table(
     P may come from another measure of stress, which the headings or `stress` name.
     """
     described = None if columns is None else expand(columns)
-    kind = _kind(path)
+    kind = file_kind(path)
     if kind == "npz":
         return read_npz(path, required, optional, stress)
     grid = sheet_grid(path) if kind == "sheet" else text_grid(path)
@@ -55,20 +49,10 @@ def read_table(
     return _Reader(path, grid, headings, "P" in required).read(required, optional, stress)
 
 
-def _kind(path: Path) -> str:
-    """From the content, since a name's ending proves little."""
-    content = read_bytes(path)
-    if not content.startswith((b"PK\x03\x04", _OLD_EXCEL)):
-        return "text"
-    with suppress(zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(content)) as archive:
-        return "npz" if any(name.endswith(".npy") for name in archive.namelist()) else "sheet"
-    return "npz" if path.suffix.lower() == ".npz" else "sheet"
-
-
 class _Reader:
     def __init__(self, path: Path, grid: Grid, headings: list[Any], reads_stress: bool) -> None:
         self._path, self._grid = path, grid
-        self._headings = [_text(heading) for heading in headings]
+        self._headings = [text_of(heading) for heading in headings]
         while not self._headings[-1]:
             self._headings.pop()
         self._place = f"{path}: row {grid.header[0]}" if grid.header else f"{path}: --columns"
@@ -105,9 +89,9 @@ class _Reader:
         for number, cells in self._rows():
             numbers.append(number)
             if PATH in self._positions:
-                labels.append(_text(self._cell(number, cells, PATH)))
+                labels.append(text_of(self._cell(number, cells, PATH)))
             for position, column in texts.items():
-                column.append(_text(cells[position]))
+                column.append(text_of(cells[position]))
         if not numbers and not self._grid.header:
             raise InvalidFile(f"{self._path}: it holds no rows of numbers.")
         values = self._plain_numbers(names)
@@ -152,7 +136,7 @@ class _Reader:
         ]
 
     def _unit(self, group: str) -> str:
-        units = sorted({self._units[name] for name in GROUPS[group]} - _NO_UNIT)
+        units = sorted({self._units[name] for name in GROUPS[group]} - NO_UNIT)
         if len(units) > 1:
             raise InvalidFile(f"{self._place}: the columns of {group} are in different units, {brief(units)}. Use one.")
         return units[0] if units else ""
@@ -166,11 +150,13 @@ class _Reader:
             if len(cells) < width or not all(map(is_blank, cells[width:])):
                 raise InvalidFile(self._wrong_width(number, len(cells)))
             first = cells[self._positions["F11"]]
-            if index == 0 and all(_text(cells[self._positions[name]]) in _NO_UNIT for name in GROUPS["F"]):
+            if index == 0 and all(text_of(cells[self._positions[name]]) in NO_UNIT for name in GROUPS["F"]):
                 if not any(map(is_number, cells)):  # A row of units under the header.
-                    self._units = {name: _text(cells[at]).strip("[]()") for name, at in self._positions.items()}
+                    self._units = {name: text_of(cells[at]).strip("[]()") for name, at in self._positions.items()}
                     continue
-            elif first == self._headings[self._positions["F11"]] and list(map(_text, cells[:width])) == self._headings:
+            elif (
+                first == self._headings[self._positions["F11"]] and list(map(text_of, cells[:width])) == self._headings
+            ):
                 continue  # The header again, where files were joined.
             yield number, cells
 
@@ -216,8 +202,3 @@ class _Reader:
 
         values = (read(number, cells, name) for number, cells in self._rows() for name in names)
         return np.fromiter(values, np.float64).reshape(-1, len(names))
-
-
-def _text(cell: object) -> str:
-    """Spreadsheets hand over a label such as 3 as 3.0."""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()

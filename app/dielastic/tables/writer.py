@@ -33,13 +33,13 @@ def write_table(path: Path, numbers: Mapping[str, Array], texts: Mapping[str, Se
             _write_npz(stream, arrays | dict(numbers))
             return
         headings = [heading for name in numbers for heading in GROUPS.get(name, [name])] + list(texts)
-        stream.write(b",".join(map(_cell, headings)) + b"\n")
+        stream.write(b",".join(map(text_cell, headings)) + b"\n")
         for start in range(0, len(numbers["F"]), _BLOCK_ROWS):
             block = slice(start, start + _BLOCK_ROWS)
             values = np.hstack([each[block].reshape(len(each[block]), -1) for each in numbers.values()], dtype=float)
             # orjson prints the shortest exact digits, twenty times faster than repr.
             lines = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].split(b"],[")
-            rows = zip(lines, *(map(_cell, column[block]) for column in texts.values()), strict=True)
+            rows = zip(lines, *(map(text_cell, column[block]) for column in texts.values()), strict=True)
             stream.write(b"\n".join(map(b",".join, rows)) + b"\n")
 
 
@@ -52,7 +52,7 @@ def _write_npz(stream: Any, arrays: Mapping[str, Any]) -> None:
 
 
 @lru_cache(1024)
-def _cell(text: str) -> bytes:
+def text_cell(text: str) -> bytes:
     if text.startswith(("=", "+", "-", "@", "\t", "\r")) and not is_number(text):
         text = "'" + text  # A spreadsheet would run it as a formula.
     if any(mark in text for mark in ',;"\n\r\t'):

@@ -1,0 +1,67 @@
+"""What the rows of a curve table must hold to mean what their test says."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dielastic.errors import InvalidFile
+from dielastic.tables.curves import TENSOR_OF, Curves
+from dielastic.tables.units import difference, inconsistency
+
+LARGEST_STRETCH = 50.0  # Beyond any elastomer, so it is a percentage or a length.
+_ROUNDING = 1e-3
+_NOISE = 0.02  # Of the largest stress.
+_IMPORT = "`dielastic import` converts strains, percentages and lengths."
+
+
+def check_curves(curves: Curves) -> None:
+    if cause := inconsistency(curves.units):
+        raise InvalidFile(f"{curves.source}: {cause}")
+    first, second, shear = (curves.columns[name] for name in ("stretch_1", "stretch_2", "shear"))
+    stress, lateral = curves.columns["stress_1"], curves.columns["stress_2"]
+    sheared, uniaxial = curves.tests == "simple-shear", curves.tests == "uniaxial"
+
+    def refuse(wrong: NDArray[np.bool_], name: str, cause: str) -> None:
+        if wrong.any():
+            at = wrong.argmax()
+            found = "nothing" if np.isnan(value := curves.columns[name][at]) else f"{value:g}"
+            raise InvalidFile(f"{curves.source}: row {curves.rows[at]}, column {name}: it holds {found}, but {cause}")
+
+    def differs(values: NDArray[np.float64], target: NDArray[np.float64] | float) -> NDArray[np.bool_]:
+        return np.abs(values - target) > _ROUNDING * target
+
+    refuse(~sheared & np.isnan(first), "stretch_1", "this test prescribes it. Fill it, or remove the row.")
+    refuse((curves.tests == "biaxial") & np.isnan(second), "stretch_2", "a biaxial test prescribes it. Fill it.")
+    refuse(sheared & np.isnan(shear), "shear", "simple shear prescribes it. Fill it, or remove the row.")
+    for name, values in (("stretch_1", first), ("stretch_2", second)):
+        refuse(values <= 0, name, f"a stretch is positive, and 1 at rest. Is it a strain? {_IMPORT}")
+        refuse(values > LARGEST_STRETCH, name, f"a stretch is a ratio, at most {LARGEST_STRETCH:g}. {_IMPORT}")
+        refuse(sheared & differs(values, 1), name, "it is 1 in simple shear. Leave it empty, or change the test.")
+    refuse(np.abs(shear) > LARGEST_STRETCH, "shear", f"the shear is a ratio, at most {LARGEST_STRETCH:g}. {_IMPORT}")
+    refuse(~sheared & (np.abs(shear) > 0), "shear", "only simple-shear has a shear. Leave it empty.")
+    general = "Leave it empty, or call the test biaxial."
+    refuse((curves.tests == "equibiaxial") & differs(second, first), "stretch_2", f"it must equal stretch_1. {general}")
+    refuse((curves.tests == "pure-shear") & differs(second, 1), "stretch_2", f"it is 1 in pure shear. {general}")
+    noise = _NOISE * np.abs(np.nan_to_num(stress)).max(initial=0)
+    refuse(uniaxial & (np.abs(lateral) > noise + 1e-9), "stress_2", f"a uniaxial test has free sides. {general}")
+    # A field can make a squeezed film pull, if its permittivity falls with the stretch, but not at half its length.
+    pulled = ~sheared & (first < 0.5) & ~(second > 1) & (stress > noise)
+    refuse(pulled, "stretch_1", f"that is a compression, and its stress pulls. Is it a strain? {_IMPORT}")
+
+
+def common_units(place: str, units: dict[str, str]) -> dict[str, str]:
+    """The units of P, e0 and d0, from those of the columns."""
+    for name in ("stretch_1", "stretch_2", "shear"):
+        if (unit := units.get(name)) and unit != "1" and len(set(unit.replace(" ", "").partition("/")[::2])) > 1:
+            raise InvalidFile(f"{place}: {name} is in {unit}, but it must be a plain ratio. {_IMPORT}")
+    first, second = units.get("stress_1"), units.get("stress_2")
+    if first and second and difference({"P": first}, {"P": second}):
+        raise InvalidFile(f"{place}: stress_1 is in {first} and stress_2 in {second}. Use one unit.")
+    for name in ("stress_1", "stress_2", "e0_3"):
+        if re.fullmatch(r"[mk]?[NV]|lbf|kgf", units.get(name, "")):
+            raise InvalidFile(
+                f"{place}: {name} is in {units[name]}, which depends on the specimen's size. "
+                "`dielastic import` converts forces and voltages."
+            )
+    return {tensor: units[name] for name, tensor in TENSOR_OF.items() if name in units}
