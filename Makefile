@@ -1,8 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST := .venv/oldest
+# The release that the bundled models were calibrated with.
+TORCH ?= torch==2.13.0
 MODELS := $(patsubst models/%.toml,%,$(wildcard models/*.toml))
 
-.PHONY: serve test bench soak models
+.PHONY: serve test test-oldest bench soak models
 
 serve: .venv/installed
 	$(BIN)/dielastic serve
@@ -13,6 +16,12 @@ test: .venv/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# Serving only: the train extra needs NumPy 2, and test_openapi.py needs tools of the test extra.
+test-oldest: $(OLDEST)/installed
+	tests/install-tools.sh
+	$(OLDEST)/bin/pytest -n 2 --dist loadfile tests/app tests/test_stored_files.py tests/beside_numba.py \
+		--ignore tests/app/service/test_openapi.py
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
@@ -31,7 +40,14 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[train,$*]'
+	$(BIN)/python -m pip install --quiet --editable '.[train,$*]' '$(TORCH)'
+	touch $@
+
+$(OLDEST)/installed: pyproject.toml tests/oldest.txt | $(BIN)/python
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python -m pip install --quiet --constraint tests/oldest.txt --editable . numba '$(TORCH)' \
+		felupe hypothesis jinja2 matplotlib openpyxl playwright psutil pytest pytest-xdist scikit-fem threadpoolctl \
+		'tritonclient[http]'
 	touch $@
 
 # The serving install of today, pinned for the image.

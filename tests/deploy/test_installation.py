@@ -6,15 +6,33 @@ import re
 import shutil
 import sys
 import tempfile
+import tomllib
 import zipfile
 from pathlib import Path
 
 import psutil
 import pytest
+from packaging.requirements import Requirement
 
 from tests.support.processes import ROOT, refusal, run, serving, succeed
 
 STATE = {"F": [[[1.1, 0, 0], [0, 1, 0], [0, 0, 0.9]]], "tangent": True}
+
+
+def pins(path):
+    return dict(re.findall(r"^([\w-]+)==(\S+)", (ROOT / path).read_text().replace("_", "-"), re.MULTILINE))
+
+
+def test_each_floor_is_the_release_that_is_tested_and_each_pin_is_admitted():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    oldest, image = pins("tests/oldest.txt"), pins("deploy/requirements.txt")
+    for requirement in map(Requirement, project["dependencies"]):
+        (floor,) = (each.version for each in requirement.specifier if each.operator == ">=")
+        assert f"{oldest[requirement.name]}.".startswith(f"{floor}."), requirement
+        assert image[requirement.name] in requirement.specifier
+    (torch,) = (each for each in map(Requirement, project["optional-dependencies"]["train"]) if each.name == "torch")
+    (pin,) = re.findall(r"torch==(\S+)", (ROOT / "Makefile").read_text())
+    assert "2.12.0" in torch.specifier and pin in torch.specifier
 
 
 def test_a_wheel_serves_its_bundled_models_without_pytorch(tmp_path):
