@@ -1,0 +1,62 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dielastic
+from dielastic.experiments.specimens import controls, solve_curves
+from dielastic.tables.curves import COLUMNS, Curves
+from tests.support.dielectrics import UNITS, rubber
+from tests.support.networks import model_of, network
+
+
+def curves(test, **given):
+    count = max(np.size(each) for each in given.values())
+    columns = {name: np.full(count, given.get(name, np.nan), float) for name in COLUMNS}
+    return Curves(Path("curves.csv"), np.arange(count) + 2, np.full(count, test), columns, np.full(count, ""))
+
+
+@pytest.mark.parametrize(
+    ("test", "given", "values", "flagged"),
+    [
+        ("uniaxial", {"stretch_1": 2}, {0: 2}, [4, 8]),
+        ("equibiaxial", {"stretch_1": 2, "d0_3": 5}, {0: 2, 4: 2, 11: 5}, [8]),
+        ("pure-shear", {"stretch_1": 2, "e0_3": 3, "d0_3": 5}, {0: 2, 4: 1, 11: 3}, [8, 9, 10, 11]),
+        ("biaxial", {"stretch_1": 2, "stretch_2": 3}, {0: 2, 4: 3}, [8]),
+        ("simple-shear", {"shear": 0.5}, {0: 1, 1: 0.5, 4: 1, 8: 1}, []),
+    ],
+)
+def test_what_each_test_prescribes(test, given, values, flagged):
+    found, flags = controls(curves(test, **given))
+    assert found[0].tolist() == [values.get(index, 0) for index in range(12)]
+    assert np.flatnonzero(flags[0]).tolist() == flagged
+
+
+@pytest.mark.parametrize("units", UNITS)
+@pytest.mark.parametrize("test", ["uniaxial", "equibiaxial", "pure-shear"])
+def test_an_ideal_dielectric_has_its_closed_form(units, test):
+    (mu, eps), a = UNITS[units], np.linspace(0.4, 8, 200)
+    v = np.resize([0, 0.3, 0.9], 200) / np.maximum(a, 1) ** (2 if test == "equibiaxial" else 1)
+    b = {"uniaxial": (a**2 * (1 - (v * a) ** 2)) ** -0.25, "equibiaxial": a, "pure-shear": 1}[test]
+    rows, solved = solve_curves(rubber(units, 1e7), curves(test, stretch_1=a, e0_3=v * np.sqrt(mu / eps)))
+    assert solved.all()
+    np.testing.assert_allclose(rows[:, 4], b, rtol=1e-4)
+    np.testing.assert_allclose(rows[:, 12] / mu, a - 1 / (a**3 * b**2) - v**2 * a * b**2, rtol=1e-4, atol=1e-5)
+    np.testing.assert_allclose(rows[:, 11], v * np.sqrt(mu * eps) * (a * b) ** 2, rtol=1e-4)
+
+
+def test_a_row_past_its_limit_is_not_solved_on_another_branch():
+    """At λ1 = 1 the limit is near v = 1. The stiffened rubber is stable again far beyond it."""
+    rows, solved = solve_curves(rubber(stiffening=20.0), curves("uniaxial", stretch_1=1, e0_3=[0.9, 1e200, 0.5]))
+    assert solved.tolist() == [True, False, True] and np.isnan(rows[1]).all()
+    assert solve_curves(rubber(), curves("uniaxial", stretch_1=2, e0_3=[0.49, 0.51]))[1].tolist() == [True, False]
+
+
+def test_a_compressible_model_has_free_faces():
+    rows, solved = solve_curves(dielastic.load("laminate"), curves("uniaxial", stretch_1=[0.3, 1, 4], d0_3=1))
+    assert solved.all() and np.abs(rows[:, [16, 20]]).max() < 1e-8
+
+
+def test_a_mechanical_model_takes_no_field():
+    model = model_of(network(["I1"], linear={"I1": 1.0, "-log(J)": 3.0}))
+    assert solve_curves(model, curves("uniaxial", stretch_1=2, e0_3=[0, 1]))[1].tolist() == [True, False]
