@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from dielastic_training.generation.load_path import PRESETS
+from dielastic.experiments.load_path import PRESETS
 from dielastic_training.symmetries import INVARIANTS
 from tests.support.processes import ROOT, succeed
 from tests.support.tools import tool

@@ -19,6 +19,7 @@ from dielastic.errors import (
     UnknownModel,
     Unreachable,
 )
+from dielastic.experiments.simulation import Simulation
 from dielastic.results import FieldResult, Result
 
 __version__ = version("dielastic")
@@ -37,6 +38,7 @@ __all__ = [
     "Overloaded",
     "RemoteModel",
     "Result",
+    "Simulation",
     "TooLarge",
     "Unauthorized",
     "UnknownModel",

@@ -26,6 +26,8 @@ from dielastic.errors import (
     TooLarge,
     Unreachable,
 )
+from dielastic.experiments.load_path import parse_path
+from dielastic.experiments.simulation import Simulation, from_message
 from dielastic.inference_protocol import DTYPES, ENGINE, HEADER_LENGTH, describe, header, raw
 
 # States in one request: enough to hide the round trip, and few enough to share the service's queue.
@@ -61,6 +63,18 @@ class RemoteModel(Evaluator):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def simulate(self, path: str) -> Simulation:
+        """The service follows the whole path, in one request."""
+        parse_path(path)
+        reply = self._request("POST", f"/models/{self._name}/simulate", json={"path": path})
+        try:
+            result = from_message(orjson.loads(reply.content))
+        except (KeyError, TypeError, ValueError) as error:
+            raise Unreachable(f"The reply is not a simulation: {error!r}.") from None
+        if result.version != self.card.version:
+            self._read_card()
+        return result
 
     def _file(self) -> bytes:
         return self._request("GET", f"/models/{self._name}/onnx").content

@@ -8,12 +8,12 @@ from scipy.linalg import logm
 from scipy.spatial.distance import pdist
 
 import dielastic
+from dielastic.experiments.load_path import PRESETS, parse_path
 from dielastic.tables.reader import read_table
 from dielastic.tables.writer import write_table
 from dielastic_training.generation.concentric import Concentric, spread
-from dielastic_training.generation.continuation import follow
-from dielastic_training.generation.load_path import PRESETS, parse_path
 from dielastic_training.generation.plan import as_tensors, generate
+from dielastic_training.generation.response import follow
 from dielastic_training.materials import make_material
 from tests.support.networks import states
 from tests.support.processes import DIELASTIC, interruptible, refusal, succeed, wait_until
@@ -56,7 +56,9 @@ def test_a_path_on_the_cell(tmp_path):
         ("F14=1", "unknown 'F14'"),
         ("F11=1:nan", "needs a number"),
         ("F11=1:-1", "det F"),
-        ("P11=3", "held at 0"),
+        ("P11[kPa]=3", "has a unit"),
+        ("d0_3=1,e0_3=1", "fixed twice"),
+        ("P11=-1e308:1e308", "needs a number"),
         ("F11=2,P11=0", "fixed twice"),
         ("shear,states=0", "states"),
     ],

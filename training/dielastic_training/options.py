@@ -1,25 +1,13 @@
 """NAME=VALUE options, from the command line or a recipe."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import TypeVar
 
 from pydantic import AliasChoices, BaseModel, ValidationError
 
-from dielastic.errors import InvalidRequest, brief, explain
+from dielastic.errors import InvalidRequest, explain
 
 Options = TypeVar("Options", bound=BaseModel)
-
-
-def assignments(texts: Iterable[str], where: str) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for text in texts:
-        name, equals, value = (part.strip() for part in text.partition("="))
-        if not equals:
-            raise InvalidRequest(f"{where}: {brief(text)} is not of the form NAME=VALUE.")
-        if name in pairs:
-            raise InvalidRequest(f"{where}: {brief(name)} is given twice.")
-        pairs[name] = value
-    return pairs
 
 
 def configure(kind: type[Options], values: Mapping[str, object], where: str) -> Options:

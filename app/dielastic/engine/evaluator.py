@@ -11,6 +11,8 @@ from dielastic.card import Card
 from dielastic.compiler.forms import Form, outputs_of
 from dielastic.engine.bounds import broken_bounds
 from dielastic.engine.states import States
+from dielastic.experiments.load_path import parse_path
+from dielastic.experiments.simulation import Simulation, simulate
 from dielastic.results import FieldResult, Result
 
 Tensors = dict[str, NDArray[Any]]
@@ -30,6 +32,10 @@ class Evaluator(ABC):
     def evaluate_at_field(self, F: ArrayLike, e0: ArrayLike, tangent: bool = False) -> FieldResult:
         """Ψ, P and d0 at F of shape (…, 3, 3) and e0 of shape (…, 3)."""
         return FieldResult(**self._fields(Form("e0", bool(tangent)), F, e0))
+
+    def simulate(self, path: str) -> Simulation:
+        """The states along a load path such as "P11=0.02,P22=0.02,P33=0,d0_3=0:0.01", and its limit points."""
+        return simulate(self, parse_path(path))
 
     def broken_bounds(self, F: ArrayLike, d0: ArrayLike | None = None) -> dict[str, Mask]:
         """Why states are not `in_range`: each bound of the card's range that some break, and which of them do."""

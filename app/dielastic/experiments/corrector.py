@@ -117,7 +117,7 @@ def _solve(matrix: Array, residual: Array) -> tuple[Array, Array]:
     else:
         solution = np.empty(residual.shape)
         solution[regular] = np.linalg.solve(matrix[regular], residual[regular])
-        solution[~regular] = np.linalg.pinv(matrix[~regular], 1e-13) @ residual[~regular]
+        solution[~regular] = np.linalg.pinv(matrix[~regular], 1e-11) @ residual[~regular]
     size = np.maximum(np.abs(solution), np.abs(matrix @ solution - residual)).max((1, 2))
     size[np.abs(residual).max((1, 2)) <= ROUNDING] = 0
     size[~finite], solution[~finite] = np.nan, np.nan

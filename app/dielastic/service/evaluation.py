@@ -12,6 +12,8 @@ from dielastic.engine import Model
 from dielastic.engine.cores import available_cores
 from dielastic.engine.evaluator import Tensors
 from dielastic.engine.states import States
+from dielastic.experiments.load_path import LoadPath
+from dielastic.experiments.simulation import Simulation, simulate
 from dielastic.service.body import read_body
 from dielastic.service.gateway import Exchange
 from dielastic.service.json_input import check_points
@@ -22,6 +24,8 @@ from dielastic.service.settings import Settings
 # Work this small takes less time than handing it to a thread, so it runs on the event loop.
 _INLINE_BYTES = 2**14
 _INLINE_POINTS = 32
+# However few its states, a path holds this share of the largest batch in the queue, so that few can be waiting.
+_PATHS_PER_BATCH = 8
 
 T = TypeVar("T")
 
@@ -34,6 +38,8 @@ class Service:
         self._parser = ThreadPoolExecutor(1, "dielastic-parse")
         # A large batch spreads over all cores by itself. The second thread lets small ones pass it.
         self._evaluator = ThreadPoolExecutor(2, "dielastic-evaluate")
+        # Paths wait for each other, and never for the threads that a solver's batches need.
+        self._simulator = ThreadPoolExecutor(1, "dielastic-simulate")
 
     async def parse(self, request: Request, parse: Callable[[bytearray], T]) -> T:
         body = await read_body(request, Exchange.of(request).ticket, self.settings)
@@ -51,6 +57,15 @@ class Service:
             "out_of_range": points - int(np.count_nonzero(outputs["in_range"])),
         }
         return outputs
+
+    async def simulate(self, request: Request, model: Model, path: LoadPath) -> Simulation:
+        exchange = Exchange.of(request)
+        exchange.ticket.hold(max(path.states, self.settings.max_points // _PATHS_PER_BATCH))
+        exchange.details |= {"model": model.card.name, "version": model.card.version}
+        result = await _run(self._simulator, lambda: simulate(model, path))
+        points, inside = len(result.F), int(np.count_nonzero(result.in_range))
+        exchange.details |= {"points": points, "engine": model.engine, "out_of_range": points - inside}
+        return result
 
 
 def service_of(request: Request) -> Service:

@@ -10,18 +10,29 @@ from dielastic.arrays import SHAPES
 from dielastic.card import Card
 from dielastic.compiler.forms import Form, Given
 from dielastic.engine.states import States
-from dielastic.errors import InvalidRequest, brief
+from dielastic.errors import InvalidRequest, TooLarge, brief
+from dielastic.experiments.load_path import MAX_LENGTH, LoadPath, parse_path
+from dielastic.experiments.simulation import as_message
 from dielastic.inference_protocol import ENGINE
 from dielastic.service import openapi
 from dielastic.service.evaluation import service_of
 from dielastic.service.json_input import parse_object, to_array
 from dielastic.service.replies import json_reply
-from dielastic.service.schemas import EvaluateReply, EvaluateRequest, FieldReply, FieldRequest
+from dielastic.service.schemas import (
+    EvaluateReply,
+    EvaluateRequest,
+    FieldReply,
+    FieldRequest,
+    SimulateReply,
+    SimulateRequest,
+)
 
 Name = Annotated[str, Path(description="The model's name.", examples=["ti"])]
 
 router = APIRouter(prefix="/models", tags=["models"], responses=openapi.errors(401))
 
+# A state of a path costs several evaluations and linear solves.
+_MAX_PATH_STATES = 10_000
 _KEYS = {
     given: {key: field.is_required() for key, field in schema.model_fields.items()}
     for given, schema in (("d0", EvaluateRequest), ("e0", FieldRequest))
@@ -48,6 +59,21 @@ async def evaluate(name: Name, request: Request) -> Response:
 async def evaluate_at_field(name: Name, request: Request) -> Response:
     """The free energy, P and d0 at each (F, e0), and the tangent if asked for."""
     return await _answer(request, name, "e0")
+
+
+@router.post(
+    "/{name}/simulate",
+    response_model=SimulateReply,
+    responses=openapi.errors(),
+    openapi_extra=openapi.body(SimulateRequest),
+)
+async def simulate(name: Name, request: Request) -> Response:
+    """The states along a load path, its limit points such as pull-in, and why it stopped."""
+    service = service_of(request)
+    model = service.registry.get(name)
+    path = await service.parse(request, partial(_read_path, max_points=service.settings.max_points))
+    result = await service.simulate(request, model, path)
+    return json_reply({"model": name} | as_message(result), [result.F, result.d0, result.P, result.e0])
 
 
 @router.get("")
@@ -78,6 +104,17 @@ async def _answer(request: Request, name: str, given: Given) -> Response:
     states = await service.parse(request, partial(_read_states, given=given, max_points=service.settings.max_points))
     outputs = await service.evaluate(request, model, states)
     return json_reply({"model": name, "version": model.card.version} | outputs, outputs.values())
+
+
+def _read_path(body: bytearray, max_points: int) -> LoadPath:
+    if len(body) > 16 * MAX_LENGTH:  # Even if every character is escaped.
+        raise TooLarge(f"The body has {len(body)} bytes, and a path has at most {MAX_LENGTH} characters.")
+    message = parse_object(body, max_points)
+    for key in message.keys() - {"path"}:
+        raise InvalidRequest(f"Unknown key {brief(key)}. This route takes path.")
+    if "path" not in message:
+        raise InvalidRequest('The key path is missing. Send {"path": "F11=1:2,P22=0,P33=0"}, for example.')
+    return parse_path(message["path"], max_states=min(max_points, _MAX_PATH_STATES))
 
 
 def _read_states(body: bytearray, given: Given, max_points: int) -> States:

@@ -8,7 +8,7 @@ from pydantic.json_schema import models_json_schema
 
 from dielastic.inference_protocol import InferRequest
 from dielastic.service.access import is_public
-from dielastic.service.schemas import ErrorReply, EvaluateRequest, FieldRequest
+from dielastic.service.schemas import ErrorReply, EvaluateRequest, FieldRequest, SimulateRequest
 
 _REFERENCE = "#/components/schemas/{model}"
 _ERRORS = {
@@ -37,7 +37,7 @@ def complete_schema(app: FastAPI, needs_key: bool) -> None:
     """FastAPI caches the schema that it returns, so these edits are what it serves."""
     schema = app.openapi()
     components = schema["components"]
-    requests: list[type[BaseModel]] = [EvaluateRequest, FieldRequest, InferRequest]
+    requests: list[type[BaseModel]] = [EvaluateRequest, FieldRequest, SimulateRequest, InferRequest]
     _, found = models_json_schema([(model, "validation") for model in requests], ref_template=_REFERENCE)
     components["schemas"] |= found["$defs"]
     components["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}

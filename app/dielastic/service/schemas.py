@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from dielastic.card import Matrix, Vector
+from dielastic.experiments.load_path import MAX_LENGTH
 from dielastic.inference_protocol import TensorMetadata
 
 Row12 = Annotated[list[float], Field(min_length=12, max_length=12)]
@@ -64,6 +65,57 @@ class FieldReply(_Reply):
     """The free energy Ψ(F, e0) = e − e0 · d0 and its derivatives."""
 
     d0: list[Vector] = Field(description="The material electric displacement.")
+
+
+class SimulateRequest(BaseModel):
+    """A virtual experiment."""
+
+    model_config = _example(path="F11=1:1.3,P22=0,P33=0,e0_3=0.02,states=20") | ConfigDict(extra="forbid")
+
+    path: str = Field(
+        max_length=MAX_LENGTH,
+        description="Components of F or P, and of d0 or e0, each as NAME=VALUE or NAME=FROM:TO, joined by commas.",
+    )
+
+
+class CriticalPoint(BaseModel):
+    """A state that lies between those of the path. A peak of e0 is pull-in."""
+
+    kind: Literal["peak", "valley", "instability"]
+    quantity: str = Field(description="A component, such as e0_3 or P11.")
+    value: float = Field(description="The quantity's value there.")
+    index: int = Field(description="How many of the path's states come before it.")
+    F: Matrix
+    d0: Vector
+    P: Matrix
+    e0: Vector
+    energy: float
+    in_range: bool
+
+
+class RangeExit(BaseModel):
+    index: int = Field(description="The first state of a run outside the calibration range.")
+    bounds: list[str] = Field(description="The bounds that it breaks.")
+
+
+class SimulateReply(BaseModel):
+    """The states that the path reached, which may be fewer than were asked for."""
+
+    model: str
+    version: str = Field(description="A hash of the model file that answered.")
+    name: str = Field(description="The path's name.")
+    F: list[Matrix]
+    d0: list[Vector]
+    P: list[Matrix]
+    e0: list[Vector]
+    energy: list[float] = Field(description="The internal energy e(F, d0).")
+    in_range: list[bool]
+    stable: list[bool] = Field(description="Whether a state is stable under the loads that the path holds.")
+    limits: list[CriticalPoint]
+    instabilities: list[CriticalPoint]
+    range_exits: list[RangeExit]
+    stop: Literal["end", "limit", "not_converged"]
+    reason: str = Field(description="Why it stopped, in words.")
 
 
 class ErrorReply(BaseModel):

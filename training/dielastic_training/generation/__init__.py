@@ -1,1 +1,1 @@
-"""Data from a reference material: load paths, sampling and resumable runs. Nothing here knows a material."""
+"""Data from a reference material: the choice of states, sampling and resumable runs. Nothing here knows a material."""

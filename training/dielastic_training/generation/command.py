@@ -4,6 +4,7 @@ from pathlib import Path
 
 from dielastic.console import warn
 from dielastic.errors import InvalidFile, InvalidRequest
+from dielastic.experiments.load_path import assignments
 from dielastic.files import check_distinct
 from dielastic.tables.reader import read_table
 from dielastic.tables.writer import check_table_path, write_table
@@ -11,7 +12,6 @@ from dielastic_training.generation.plan import as_tensors, generate
 from dielastic_training.generation.run import compute, discard
 from dielastic_training.materials import make_material
 from dielastic_training.materials.tensors import stack
-from dielastic_training.options import assignments
 
 
 def generate_file(

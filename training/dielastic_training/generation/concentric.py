@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from dielastic.arrays import Array
-from dielastic_training.generation.load_path import parse_range
+from dielastic.experiments.load_path import parse_range
 
 _TRACELESS = np.array(
     [

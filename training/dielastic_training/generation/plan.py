@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from dielastic.arrays import Array
+from dielastic.experiments.load_path import assignments, distinct_names, parse_path
 from dielastic_training.generation.concentric import Concentric
-from dielastic_training.generation.load_path import parse_path
 from dielastic_training.generation.run import compute
 from dielastic_training.materials.base import Material
-from dielastic_training.options import assignments, configure
+from dielastic_training.options import configure
 
 
 def generate(material: Material, specs: Sequence[str], concentric: str | None, folder: Path) -> tuple[Array, list[str]]:
@@ -29,9 +29,8 @@ def generate(material: Material, specs: Sequence[str], concentric: str | None, f
     parts, labels = [], []
     if paths:
         parts.append(compute(material, paths, folder))
-        names = [path.name for path in paths]
-        for index, path in enumerate(paths):
-            labels += [path.name if names.count(path.name) == 1 else f"{path.name}-{index + 1}"] * path.states
+        for name, path in zip(distinct_names(paths), paths, strict=True):
+            labels += [name] * path.states
     if sampling:
         parts.append(compute(material, sampling.sample().reshape(-1, 12), folder))
         for index in range(sampling.paths):

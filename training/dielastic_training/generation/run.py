@@ -13,9 +13,9 @@ from dielastic import __version__
 from dielastic.arrays import Array
 from dielastic.console import say
 from dielastic.errors import NotConverged
+from dielastic.experiments.load_path import LoadPath
 from dielastic.files import replacing
-from dielastic_training.generation.continuation import follow, rows_at
-from dielastic_training.generation.load_path import LoadPath
+from dielastic_training.generation.response import follow, rows_at
 from dielastic_training.materials.base import Material
 from dielastic_training.parallel import Advance, run_jobs
 
