@@ -42,6 +42,21 @@ def test_each_preset_holds_its_stresses_whatever_the_step(preset):
     np.testing.assert_allclose(coarse, fine[[0, -1]], atol=1e-8)
 
 
+def test_a_ramp_of_e0_under_a_dead_load_retraces_that_of_d0():
+    material, load = make_material("ti", {}), "P11=0.05,P22=0.02,P33=0"
+    charged = np.vstack(list(follow(material, parse_path(f"{load},d0_3=0:1,states=2"))))
+    rows = np.vstack(list(follow(material, parse_path(f"{load},e0_3=0:{charged[-1, 23]},states=7"))))
+    np.testing.assert_allclose(rows[[0, -1]], charged, atol=1e-8)
+    np.testing.assert_allclose(rows[:, [12, 16, 20]], [[0.05, 0.02, 0]] * 7, atol=1e-8)
+
+
+def test_a_ramp_past_pull_in_is_an_error_that_gives_the_limit():
+    """With equal phases the laminate is neo-Hookean, and pulls in at 0.687365 √(μ/ε)."""
+    material = make_material("laminate", {"f_m": 1, "f_e": 1, "lambda": 500})
+    with pytest.raises(dielastic.NotConverged, match=r"state 69 of 100: Pull-in at e0_3 = 0\.0687"):
+        list(follow(material, parse_path("field,e0_3=0:0.1011")))
+
+
 def test_a_path_on_the_cell(tmp_path):
     rows, labels = generate(
         make_material("cubic", {"mesh": 4}), ["uniaxial,F11=1.2:1.3,d0_3=1,states=2"], None, tmp_path
@@ -107,7 +122,7 @@ def test_a_failing_path_stops_the_other_workers(tmp_path):
 
 @pytest.mark.parametrize("interrupt", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_run_resumes(tmp_path, interrupt):
-    command = ["generate", "laminate", "--path", "shear", "--path", "mixed,states=1500", "-o", "data.csv"]
+    command = ["generate", "laminate", "--path", "shear", "--path", "mixed,states=15000", "-o", "data.csv"]
     options = {"cwd": tmp_path, "stderr": subprocess.DEVNULL, "preexec_fn": interruptible}
     with subprocess.Popen([*DIELASTIC, *command], **options) as process:
         wait_until(lambda: list(tmp_path.glob("data.csv.partial/*.npy")))
@@ -115,7 +130,7 @@ def test_an_interrupted_run_resumes(tmp_path, interrupt):
         process.send_signal(interrupt)
     wait_until(lambda: all(not each.is_running() or each.status() == psutil.STATUS_ZOMBIE for each in workers))
     assert not (tmp_path / "data.csv").exists()
-    assert "Resuming: 100 of 1600" in succeed(*command, cwd=tmp_path).stderr
+    assert "Resuming: 100 of 15100" in succeed(*command, cwd=tmp_path).stderr
     table = read(tmp_path / "data.csv")
     np.testing.assert_allclose(
         table.tensors["P"], make_material("laminate", {}).respond(table.F, table.d0).P, atol=1e-9

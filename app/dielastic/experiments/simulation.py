@@ -118,7 +118,7 @@ def from_message(message: dict[str, Any]) -> Simulation:
     """Keys that a newer service adds are ignored."""
 
     def point(given: dict[str, Any]) -> CriticalPoint:
-        tensors = {name: np.array(given[name], float) for name in ("F", "d0", "P", "e0")}
+        tensors: dict[str, Any] = {name: np.array(given[name], float) for name in ("F", "d0", "P", "e0")}
         return CriticalPoint(**{each.name: given[each.name] for each in fields(CriticalPoint)} | tensors)
 
     values = {each.name: message[each.name] for each in fields(Simulation)}

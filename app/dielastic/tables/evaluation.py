@@ -1,14 +1,22 @@
 """`dielastic evaluate`"""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from dielastic.arrays import Indices, Mask
 from dielastic.card import Card
 from dielastic.compiler.forms import CONJUGATE, Given
 from dielastic.console import warn
-from dielastic.engine import load
-from dielastic.errors import InvalidFile
+from dielastic.engine import Model, load
+from dielastic.errors import InvalidFile, NotConverged
+from dielastic.experiments.law import Law, split
+from dielastic.experiments.specimens import solve_curves
 from dielastic.files import check_distinct
+from dielastic.tables.curve_file import check_curves_path, is_curve_table, read_curves, write_curves
+from dielastic.tables.curves import Curves
 from dielastic.tables.reader import read_table
 from dielastic.tables.table import Table
 from dielastic.tables.units import difference
@@ -19,6 +27,8 @@ def evaluate_file(name: str, states: Path, columns: str | None, at_field: bool, 
     check_table_path(output)
     check_distinct([output], [states, Path(name)])
     model = load(name)
+    if columns is None and is_curve_table(states):
+        return _evaluate_curves(model, read_curves(states), at_field, output)
     table = read_table(states, columns, ["F", "e0"], []) if at_field else _read_states(states, columns)
     warn(*table.warnings, *(f"{model.card.name}: {each}" for each in model.card.warnings))
     _check_units(table, model.card)
@@ -29,9 +39,47 @@ def evaluate_file(name: str, states: Path, columns: str | None, at_field: bool, 
     fields = {given: field, CONJUGATE[given]: getattr(result, CONJUGATE[given])}
     numbers = {"F": table.F, "d0": fields["d0"], "P": result.P, "e0": fields["e0"], "energy": result.energy}
     write_table(output, numbers, table.texts({"in_range": ["1" if inside else "0" for inside in result.in_range]}))
-    if len(outside := table.rows[~result.in_range]):
-        warn(f"{len(outside)} of {len(table.F)} states are outside the calibration range (first: row {outside[0]}).")
+    _warn_outside(table.rows, result.in_range)
     return len(table.F)
+
+
+def _evaluate_curves(model: Model, curves: Curves, at_field: bool, output: Path) -> int:
+    check_curves_path(output)
+    warn(*curves.warnings, *(f"{model.card.name}: {each}" for each in model.card.warnings))
+    _check_units(curves, model.card)
+    given = curves.columns
+    if at_field and (charged := np.isnan(given["e0_3"]) & (np.abs(given["d0_3"]) > 0)).any():
+        raise InvalidFile(f"{curves.source}: row {curves.rows[charged][0]} has no e0_3. Fill it, or drop --at-field.")
+    rows, solved = solve_curves(model, curves)
+    if len(failed := np.flatnonzero(~solved)):
+        at = failed[0]
+        names = [name for name in ("stretch_1", "stretch_2", "shear", "e0_3") if not np.isnan(given[name][at])]
+        cause = "The field may be past pull-in, or the specimen unstable: `dielastic simulate` finds the limit."
+        if given["e0_3"][at] and "e0_3" in names and not Law.of(model).is_electric:
+            cause = "It has no electric response."
+        raise NotConverged(
+            f"{curves.source}: row {curves.rows[at]}: the model reaches no stable state in this {curves.tests[at]} "
+            f"test at {', '.join(f'{name} = {given[name][at]:g}' for name in names)} "
+            f"({len(failed)} of {len(curves)} rows). {cause}",
+            failed,
+        )
+    d0, (P, _) = rows[:, 9:12], split(rows[:, 12:])
+    answers = {
+        "stress_1": np.where(curves.tests == "simple-shear", P[:, 0, 1], P[:, 0, 0]),
+        "stress_2": np.where(curves.tests == "uniaxial", 0.0, P[:, 1, 1]),
+        "d0_3": d0[:, 2],
+    }
+    in_range = model.evaluate(*split(rows)).in_range
+    units = model.card.column_units | curves.units if curves.units else {}
+    texts = {"in_range": ["1" if inside else "0" for inside in in_range]}
+    write_curves(output, replace(curves, columns=given | answers, units=units), texts)
+    _warn_outside(curves.rows, in_range)
+    return len(curves)
+
+
+def _warn_outside(rows: Indices, in_range: Mask) -> None:
+    if len(outside := rows[~in_range]):
+        warn(f"{len(outside)} of {len(rows)} states are outside the calibration range (first: row {outside[0]}).")
 
 
 def _read_states(path: Path, columns: str | None) -> Table:
@@ -46,7 +94,7 @@ def _read_states(path: Path, columns: str | None) -> Table:
     return table
 
 
-def _check_units(table: Table, card: Card) -> None:
+def _check_units(table: Table | Curves, card: Card) -> None:
     if tensor := difference(table.units, card.column_units):
         raise InvalidFile(
             f"{table.source}: its {tensor} is in {table.units[tensor]}, but the model takes "

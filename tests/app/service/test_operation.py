@@ -48,6 +48,7 @@ def test_a_full_queue_refuses_until_its_holder_vanishes_or_is_dropped(tight, van
         holder.recv(1)
         reply = tight.http.post(ROUTE, content=body(1))
         assert (reply.status_code, reply.json()["code"], reply.headers["Retry-After"]) == (503, "overloaded", "1")
+        assert tight.http.post("/models/ti/simulate", json={"path": "shear"}).status_code == 503
         assert tight.http.get("/v2/health/live").is_success
         with start_request(tight, body(1)) as refused:
             assert read_reply(refused)[0] == 503
