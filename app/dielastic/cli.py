@@ -13,6 +13,7 @@ import dielastic
 from dielastic.checks.requirements import check_model
 from dielastic.console import counted, say, warn
 from dielastic.errors import DielasticError, InvalidRequest, brief
+from dielastic.experiments.command import simulate_file
 from dielastic.tables.evaluation import evaluate_file
 
 app = typer.Typer(
@@ -78,13 +79,25 @@ def serve(
 @app.command()
 def evaluate(
     model: ModelName,
-    states: Annotated[Path, Argument(help="A table with F, and d0 or e0.")],
+    states: Annotated[Path, Argument(help="A table with F, and d0 or e0. Or a curve table.")],
     output: Output,
     columns: Columns = None,
     at_field: Annotated[bool, Option("--at-field", help="Solve for d0 at the table's e0, even if it has d0.")] = False,
 ) -> None:
     """Write a table's states with the model's response. A table with e0 and no d0 gets the form given the field."""
     say(f"Wrote {counted(evaluate_file(model, states, columns, at_field, output), 'state')} to {output}.")
+
+
+@app.command()
+def simulate(
+    model: ModelName,
+    paths: Annotated[
+        list[str], Option("--path", metavar="SPEC", help="A load path, as in P11=0.02,P22=0.02,P33=0,d0_3=0:0.01.")
+    ],
+    output: Output,
+) -> None:
+    """Run a virtual experiment, and report limit points such as pull-in. Exits with 1 if a path cannot be solved."""
+    raise typer.Exit(0 if simulate_file(model, paths, output) else 1)
 
 
 @app.command()
@@ -118,10 +131,41 @@ def generate(
     say(f"Wrote {counted(count, 'state')} to {output}.")
 
 
+@app.command("import")
+def import_(
+    file: Annotated[Path, Argument(help="A testing machine's file: text or a spreadsheet.")],
+    output: Output,
+    test: Annotated[str | None, Option(metavar="{uniaxial,equibiaxial,pure-shear,biaxial,simple-shear}")] = None,
+    columns: Annotated[
+        str | None, Option(metavar="SPEC", help="The columns in order, as in _,strain[%],stress[kPa].")
+    ] = None,
+    length: Annotated[float | None, Option(help="Between the grips, unstretched, in mm.")] = None,
+    width: Annotated[float | None, Option(help="Unstretched, in mm.")] = None,
+    thickness: Annotated[float | None, Option(help="Unstretched, in mm.")] = None,
+    area: Annotated[float | None, Option(help="The section that bears the force, in mm².")] = None,
+    voltage: Annotated[
+        str | None, Option(metavar="V,…", help="A constant voltage, as in 2500 or 2.5kV, or one for each curve.")
+    ] = None,
+    sheet: Annotated[list[str] | None, Option(metavar="NAME", help="A sheet to read. [default: all]")] = None,
+    branch: Annotated[str, Option(metavar="{first-loading,last-loading,unloading,all}")] = "first-loading",
+    offset: Annotated[str, Option(metavar="{auto,zero,keep}", help="What to do if it starts off rest.")] = "auto",
+    compression: Annotated[
+        bool | None, Option("--compression/--tension", help="What positive numbers mean. [default: by the headings]")
+    ] = None,
+) -> None:
+    """Turn a testing machine's file into a curve table, in MPa, V/µm and C/m², and say how it was read."""
+    from dielastic.laboratory.choices import Choices
+    from dielastic.laboratory.command import import_file
+
+    given = {"length": length, "width": width, "thickness": thickness, "area": area}
+    sizes = {name: size for name, size in given.items() if size is not None}
+    import_file(file, Choices(test, columns, sizes, voltage, sheet or [], branch, offset, compression), output)
+
+
 @app.command()
 def train(
     output: Output,
-    data: Annotated[list[str] | None, Argument(help="Tables of F and P, with d0 and e0 if there is a field.")] = None,
+    data: Annotated[list[str] | None, Argument(help="Curve tables, or tables of F, P and any d0 and e0.")] = None,
     recipe: Annotated[Path | None, Option(help="A TOML file of these choices. Flags override it.")] = None,
     symmetry: Annotated[str | None, Option(metavar="{isotropic,transverse,cubic}")] = None,
     direction: Annotated[
@@ -138,6 +182,12 @@ def train(
     inputs: Annotated[str | None, Option(metavar="NAME,…", help="The invariants that the network takes.")] = None,
     nearly_incompressible: Annotated[
         bool | None, Option("--nearly-incompressible/--compressible", help="The volumetric term.")
+    ] = None,
+    bulk_modulus: Annotated[
+        float | None, Option(metavar="K", help="For incompressible data. [default: 5000 × the shear modulus]")
+    ] = None,
+    permittivity: Annotated[
+        float | None, Option(metavar="EPS", help="Of an ideal dielectric, in the table's units. [default: fitted]")
     ] = None,
     unconstrained: Annotated[bool | None, Option("--unconstrained", help="Give up guaranteed stability.")] = None,
     paper: Annotated[bool | None, Option("--paper", help="The paper's inputs and Adam; not exact at rest.")] = None,

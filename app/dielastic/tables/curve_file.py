@@ -136,7 +136,8 @@ class _Reader:
             at = tests.index(None)
             raise InvalidFile(
                 f"{self._path}: row {numbers[at]}, column test: {brief(texts[self._positions[_TEST]][at])} "
-                f"is not a test. Use one of {', '.join(TESTS)}."
+                f"is not a test. Use one of {', '.join(TESTS)}. "
+                "If it names a specimen, `dielastic import` makes a curve table of the file."
             )
         names = {self._positions[name]: name for name in COLUMNS if name in self._positions}
         values = read_columns(self._path, self._rows, names, [at for at in names if names[at] in _PRESCRIBED])

@@ -23,7 +23,7 @@ def is_gap(cell: object) -> bool:
     return isinstance(cell, str) and cell.strip().lower() in _GAPS
 
 
-def read_columns(path: Path, rows: Rows, names: Mapping[int, str], small: Collection[int]) -> dict[int, Array]:
+def read_columns(path: Path | str, rows: Rows, names: Mapping[int, str], small: Collection[int]) -> dict[int, Array]:
     """The columns at these positions, with NaN in their gaps. The `small` ones cannot hold thousands."""
 
     def notation(limit: int | None) -> Notation:
@@ -54,7 +54,9 @@ def _plain_numbers(rows: Iterator[Row], positions: Collection[int], decimal_comm
     return None if np.isinf(values).any() else values
 
 
-def _any_numbers(path: Path, rows: Iterator[Row], names: Mapping[int, str], notation: Notation) -> Iterator[float]:
+def _any_numbers(
+    path: Path | str, rows: Iterator[Row], names: Mapping[int, str], notation: Notation
+) -> Iterator[float]:
     for number, cells in rows:
         for at, name in names.items():
             try:

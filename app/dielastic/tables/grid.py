@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ _HEAD_ROWS = 500
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _COMMENT = re.compile(r"\s*(?:[#%!]|//)+\s*")
 _SPREADSHEET_ERROR = re.compile(r"\s*(#[A-Z/0]+[!?]|#N/?[AV]|#{3,}\s*$)")
+_BADLY_SPLIT = re.compile(r"[-+.\deE]+(?:[;|\s]+[-+.\deE]+)+|[-+.,\deE]+[,;]")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[\[(]\S*[\])])?)')
 
 
@@ -34,7 +35,7 @@ class Grid:
 
     header: Row | None
     rows: Callable[[], Iterator[Row]]
-    delimiter: str = ""  # None in a spreadsheet.
+    delimiter: str = ""  # Empty for a spreadsheet.
 
 
 @dataclass(frozen=True)
@@ -111,12 +112,7 @@ def text_grid(path: Path, layout: Layout = TENSORS) -> Grid:
     def split(delimiter: str, start: int = 0) -> Iterator[Row]:
         return _filled(_split(path, lines, delimiter, start))
 
-    def head(delimiter: str) -> list[Row]:
-        # Line by line, because a title may hold a stray quotation mark.
-        numbers = range(min(len(lines), _HEAD_ROWS))
-        return [(at + 1, cells) for at in numbers for _, cells in _filled(_split(path, [lines[at][:20000]], delimiter))]
-
-    heads = {delimiter: head(delimiter) for delimiter in _DELIMITERS}
+    heads = {delimiter: _head(path, lines, delimiter) for delimiter in _DELIMITERS}
     headers = {delimiter: header for delimiter, rows in heads.items() if (header := _find_header(rows, layout))}
     if headers:
         best = max(headers, key=lambda delimiter: layout.count_known(headers[delimiter][1]))
@@ -131,6 +127,30 @@ def text_grid(path: Path, layout: Layout = TENSORS) -> Grid:
     # Split at its commas, "1,5 2,5" also looks like numbers, but they have spaces inside.
     delimiter = min(firsts, key=lambda each: sum(len(cell.split()) > 1 or ";" in cell for cell in firsts[each][1]))
     return Grid(None, lambda: split(delimiter, firsts[delimiter][0] - 1), delimiter)
+
+
+def whole_text(path: Path) -> Grid:
+    """Every row, titles too, split at the delimiter that gives most rows of numbers. No header is looked for."""
+    lines = read_text(path).split("\n")
+    heads = {delimiter: _head(path, lines, delimiter) for delimiter in _DELIMITERS}
+    delimiter = max(heads, key=lambda each: sum(_splits_cleanly(cells) for _, cells in heads[each]))
+    try:
+        list(islice(_split(path, lines, delimiter), _HEAD_ROWS))
+    except InvalidFile:  # A title has a stray quotation mark.
+        return Grid(
+            None, lambda: chain(heads[delimiter], _filled(_split(path, lines, delimiter, _HEAD_ROWS))), delimiter
+        )
+    return Grid(None, lambda: _filled(_split(path, lines, delimiter)), delimiter)
+
+
+def _splits_cleanly(cells: list[str]) -> bool:
+    return sum(map(is_number, cells)) >= 2 and not any(_BADLY_SPLIT.fullmatch(cell.strip()) for cell in cells)
+
+
+def _head(path: Path, lines: list[str], delimiter: str) -> list[Row]:
+    # Line by line, because a title may hold a stray quotation mark.
+    numbers = range(min(len(lines), _HEAD_ROWS))
+    return [(at + 1, cells) for at in numbers for _, cells in _filled(_split(path, [lines[at][:20000]], delimiter))]
 
 
 def _split(path: Path, lines: list[str], delimiter: str, start: int = 0) -> Iterator[Row]:
@@ -154,11 +174,17 @@ def _split(path: Path, lines: list[str], delimiter: str, start: int = 0) -> Iter
         raise InvalidFile(f"{path}: row {number}: a quotation mark is out of place ({error}).") from None
 
 
+def _without_margin(sheet: Iterable[Row]) -> list[Row]:
+    rows = list(_filled(sheet))
+    margin = min((next(at for at, cell in enumerate(cells) if not is_blank(cell)) for _, cells in rows), default=0)
+    return [(number, cells[margin:]) for number, cells in rows]
+
+
 def read_sheets(path: Path) -> dict[str, list[Row]]:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(read_bytes(path)))
         return {
-            name: list(_filled(enumerate(book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1)))
+            name: _without_margin(enumerate(book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1))
             for name in book.sheet_names
         }
     except CalamineError as error:
@@ -173,7 +199,5 @@ def sheet_grid(path: Path, layout: Layout = TENSORS) -> Grid:
         names = ", ".join(map(repr, tables))
         raise InvalidFile(f"{path}: the sheets {names} each hold a table. Save each as its own file, or join them.")
     rows = next(iter(tables.values()), [])
-    margin = min((next(at for at, cell in enumerate(cells) if not is_blank(cell)) for _, cells in rows), default=0)
-    rows = [(number, cells[margin:]) for number, cells in rows]
     header = _find_header(rows, layout)
     return Grid(header, lambda: _below(header, iter(rows), layout))

@@ -1,0 +1,1 @@
+"""`dielastic import`: from the file of a testing machine to a curve table."""

@@ -1,0 +1,135 @@
+"""`dielastic import`"""
+
+import re
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from dielastic.console import counted, say, warn
+from dielastic.errors import InvalidFile, InvalidRequest, brief
+from dielastic.files import check_distinct
+from dielastic.laboratory.account import Account
+from dielastic.laboratory.choices import Choices
+from dielastic.laboratory.contents import blocks_of, series_of
+from dielastic.laboratory.curve import make_curve
+from dielastic.laboratory.headings import COMPRESSIVE
+from dielastic.laboratory.hint import suggested_test
+from dielastic.laboratory.series import Series
+from dielastic.laboratory.specimen import Specimen, stated_sizes
+from dielastic.tables.curve_file import check_curves_path, write_curves
+from dielastic.tables.curve_rules import check_curves
+from dielastic.tables.curves import COLUMNS, TESTS, Curves, named_test
+from dielastic.tables.grid import Row, text_of
+
+_UNITS = {"P": "MPa", "e0": "V/µm", "d0": "C/m²"}
+_VOLTS = re.compile(
+    r"(?<![\d.,])(?=[\d.,]*[1-9])[\d.,]+[\s_]*kv(?![a-z])|(?<![\d.,])[1-9]\d{2,}\s*v(?![a-z\d])"
+    r"|(?:voltage|spannung)\W*[\[(]?k?v\b\W*(?=[\d.,]*[1-9])[\d.,]+|voltage\W*(?=[\d.,]*[1-9])[\d.,]+",
+    re.IGNORECASE,
+)
+_LONGEST_NAME = 80
+
+
+def import_file(path: Path, choices: Choices, output: Path) -> None:
+    check_curves_path(output)
+    check_distinct([output], [path])
+    curves, account = read_machine_file(path, choices)
+    write_curves(output, curves)
+    say("\n".join(account.lines))
+    warn(*curves.warnings)
+    say(f"Wrote {counted(len(curves), 'point')} to {output}.")
+
+
+def read_machine_file(path: Path, choices: Choices) -> tuple[Curves, Account]:
+    account = Account()
+    blocks, shared = blocks_of(path, choices, account)
+    found = [each for block in blocks for each in series_of(block, choices, account)]
+    if not found:
+        raise InvalidFile(f"{path}: no row has both a deformation and a measurement.")
+    sizes = {id(block): stated_sizes(block.above) for block in blocks}
+    firsts = {block.sheet.name: block for block in reversed(blocks)}
+    names, volts = _path_names(path, found, len(firsts) > 1), choices.volts(len(found))
+    tests, rows, parts = [], [], []
+    for series, name, voltage in zip(found, names, volts, strict=True):
+        block, test = series.block, _test(path, series, choices)
+        sources = [sizes[id(block)], sizes[id(firsts[block.sheet.name])], shared]
+        # In shear, a file's "length" and "thickness" could each be the gap between the grips.
+        specimen = Specimen(block.sheet.place, choices.sizes, *([] if test == "simple-shear" else sources))
+        _check_mentions(path, series, firsts[block.sheet.name].above, choices)
+        account.begin(f"Curve {brief(name, 100)}, {test}:")
+        for column in series.columns.values():
+            account.note(f"Read {column} as {column.spec}.")
+        kept, columns = make_curve(series, test, voltage, specimen, choices, account)
+        ends = [
+            ", ".join(f"{each} {values[at]:.6g}" for each, values in columns.items() if not np.isnan(values[at]))
+            for at in (0, -1)
+        ]
+        account.note(f"{counted(len(kept), 'point')}, rows {kept[0]} to {kept[-1]}: from {ends[0]} to {ends[1]}.")
+        tests.append(test)
+        rows.append(kept)
+        parts.append({each: columns.get(each, np.full(len(kept), np.nan)) for each in COLUMNS})
+    counts = list(map(len, rows))
+    curves = Curves(
+        path,
+        np.concatenate(rows),
+        np.repeat(tests, counts),
+        {each: np.concatenate([part[each] for part in parts]) for each in COLUMNS},
+        np.repeat(names, counts),
+        dict(_UNITS),
+        list(dict.fromkeys(account.warnings)),
+    )
+    try:
+        check_curves(curves)
+    except InvalidFile as error:
+        cause = str(error).partition(" `dielastic import`")[0]
+        raise InvalidFile(f"{cause} Check the names and units with --columns, and the specimen's size.") from None
+    return curves, account
+
+
+def _path_names(path: Path, found: list[Series], several_sheets: bool) -> list[str]:
+    names = []
+    for series in found:
+        parts = [path.stem, series.block.sheet.name * several_sheets, *series.names]
+        names.append(" ".join(" ".join(part.split())[:_LONGEST_NAME] for part in parts if part))
+    counts = Counter(names)
+    return [name if counts[name] == 1 else f"{name} ({at + 1})" for at, name in enumerate(names)]
+
+
+def _test(path: Path, series: Series, choices: Choices) -> str:
+    own = next(filter(None, map(named_test, (*series.names, series.block.sheet.name))), None)
+    asked = named_test(choices.test or "")
+    if own and asked and own != asked:
+        raise InvalidFile(
+            f"{series.block.sheet.place}: it calls a curve {own}, but --test says {asked}. "
+            "Leave out --test, or choose a sheet with --sheet."
+        )
+    if test := own or asked:
+        if test == "biaxial" and "deformation_2" not in series.columns:
+            raise InvalidFile(f"{series.block.sheet.place}: import a biaxial curve by itself, with --test biaxial.")
+        return test
+    likely = f" Its name suggests --test {guess}." if (guess := suggested_test(path)) else ""
+    raise InvalidRequest(f"{path}: say which test it is, with --test and one of {', '.join(TESTS)}.{likely}")
+
+
+def _check_mentions(path: Path, series: Series, preamble: list[Row], choices: Choices) -> None:
+    """A voltage or a compression that only a name or the preamble mentions would be lost."""
+    block = series.block
+    lines = [" ".join(map(text_of, cells))[:300] for _, cells in (*block.above[:500], *preamble[:500])]
+    headings = [each.heading[:300] for each in series.columns.values()]
+    texts = [*series.names, *headings, block.sheet.name, *lines, path.stem]
+    electric = choices.voltage is not None or "drive" in series.columns
+    if not electric and (match := next(filter(None, map(_VOLTS.search, texts)), None)):
+        raise InvalidFile(
+            f"{block.sheet.place}: {brief(match[0])} suggests a voltage, but no column holds one. Give --voltage, "
+            "as in --voltage 2kV, or 0,2kV,3kV with one for each curve. --voltage 0 says that there was none."
+        )
+    column, values = series.columns["deformation"], series.values["deformation"]
+    if choices.compression is None and column.role != "stretch" and values.max() > -values.min():
+        texts = [*texts, choices.test or ""]
+        mention = next((text for text in texts if COMPRESSIVE.search(text)), None)
+        if mention and not COMPRESSIVE.search(column.heading):
+            raise InvalidFile(
+                f"{block.sheet.place}: {brief(mention)} suggests a compression, but {column} is positive. "
+                "Give --compression or --tension."
+            )

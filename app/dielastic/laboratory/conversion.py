@@ -1,0 +1,140 @@
+"""From a file's quantities to stretch, nominal stress, e0 and d0."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dielastic.arrays import Array
+from dielastic.errors import InvalidFile, brief
+from dielastic.laboratory.account import Account
+from dielastic.laboratory.headings import COMPRESSIVE, DIMENSIONS, USUAL_UNITS, Column, suggestion
+from dielastic.laboratory.series import Series
+from dielastic.laboratory.specimen import Specimen
+from dielastic.laboratory.units import find_unit
+
+_LARGEST_PLAIN_STRAIN = 12.0  # Few elastomers stretch further, so more may be a percentage.
+_PROBE_VOLTS = 1.0
+
+
+class Conversion:
+    def __init__(
+        self, series: Series, test: str, specimen: Specimen, compression: bool | None, account: Account
+    ) -> None:
+        self._series, self._test, self._specimen = series, test, specimen
+        self._compression, self._account = compression, account
+        self._place = series.block.sheet.place
+
+    def flag(self, column: Column, role: str = "", unit: str = "") -> str:
+        return suggestion(self._series.block.columns, replace(column, role=role or column.role, unit=unit))
+
+    def _scaled(self, slot: str) -> Array:
+        column = self._series.columns[slot]
+        dimension, values = DIMENSIONS[column.role], self._series.values[slot]
+        if (unit := find_unit(column.unit)) and unit.dimension == dimension:
+            return values * unit.size
+        if not column.unit and dimension == "ratio":
+            return values
+        if column.given and dimension in ("stress", "force", "length", "voltage"):
+            usual = USUAL_UNITS[dimension]
+            self._account.warn(
+                f"{column} has no unit, and is taken to be in {usual}. Name it, as in {column.role}[{usual}]."
+            )
+            return values
+        cause = "has no unit" if column.unit in ("", "%?") else f"has the unit {brief(column.unit)}, unknown for it"
+        raise InvalidFile(
+            f"{self._place}: {column} is a {column.role}, but {cause}. Name the unit that it has, as in "
+            f"{self.flag(column, unit=USUAL_UNITS.get(dimension, '%'))}."
+        )
+
+    def _signed(self, slot: str, values: Array) -> Array:
+        """Machines count a compression as positive."""
+        column = self._series.columns[slot]
+        compressive = bool(COMPRESSIVE.search(column.heading)) if self._compression is None else self._compression
+        if compressive and len(values := values.copy()) and np.nanmax(values) > -np.nanmin(values):
+            self._account.note(f"{column} counts compression as positive, so its sign is changed.")
+            return -values
+        return values
+
+    def deformation(self, slot: str) -> Array:
+        """The stretch, or the amount of shear."""
+        column, values = self._series.columns[slot], self._scaled(slot)
+        sheared = self._test == "simple-shear"
+        if column.role in (("stretch", "true-strain") if sheared else ("shear",)):
+            raise InvalidFile(
+                f"{self._place}: {column} is a {column.role}, which a {self._test} test does not prescribe. "
+                f"Change --test, or give {self.flag(column, 'shear' if sheared else 'strain', column.unit)}."
+            )
+        if column.role == "stretch":
+            self._check_stretch(column, values)
+            return values
+        largest = np.abs(values).max()
+        limit = np.log1p(_LARGEST_PLAIN_STRAIN) if column.role == "true-strain" else _LARGEST_PLAIN_STRAIN
+        if not column.unit and column.role != "displacement" and largest > limit:
+            raise InvalidFile(
+                f"{self._place}: {column} reaches {largest:g} and has no unit. If it is a percentage, give "
+                f"{self.flag(column, unit='%')}, and otherwise {self.flag(column, unit='-')}."
+            )
+        if column.role == "strain" and not (column.unit or column.given or sheared) and abs(values[0] - 1) < 0.02:
+            raise InvalidFile(
+                f"{self._place}: {column} starts at {values[0]:g}, as a stretch does. If it is one, give "
+                f"{self.flag(column, 'stretch')}, and otherwise {self.flag(column)}."
+            )
+        if column.role == "displacement":
+            values = values / self._specimen.size("width" if slot.endswith("2") else "length", "a displacement")
+        if sheared:
+            return values
+        values = self._signed(slot, values)
+        return np.exp(values.clip(max=100)) if column.role == "true-strain" else 1 + values
+
+    def _check_stretch(self, column: Column, values: Array) -> None:
+        if values.min() <= 0 or (values[0] < 0.1 and not column.given):
+            at = values.argmin()
+            raise InvalidFile(
+                f"{self._place}: row {self._series.rows[at]}: {column} is {self._series.values['deformation'][at]:g}, "
+                f"but a stretch is positive, and 1 at rest. If it is a strain, give "
+                f"{self.flag(column, 'strain', column.unit)}, with the units that the columns have."
+            )
+
+    def stress(self, slot: str, stretch: Array) -> Array:
+        role, values = self._series.columns[slot].role, self._scaled(slot)
+        if role == "force":
+            values = values / self._specimen.section(across=slot.endswith("2"))
+        if self._test == "simple-shear":  # There the true and the nominal shear stress are equal.
+            return values
+        if role == "true-stress":
+            self._account.note("The true stress is divided by the stretch, as the material is taken as incompressible.")
+            values = values / np.where(stretch > 0, stretch, np.nan)
+        return self._signed(slot, values)
+
+    def electric(self, volts: float | None) -> dict[str, Array]:
+        """e0_3 in V/µm and d0_3 in C/m², as far as they were measured."""
+        columns, size = self._series.columns, self._specimen.size
+        e0 = np.full(len(self._series.rows), np.nan)
+        if drive := columns.get("drive"):
+            if volts is not None:
+                raise InvalidFile(f"{self._place}: {drive} already holds the {drive.role}. Leave out --voltage.")
+            e0 = self._scaled("drive")
+            if drive.role == "field":
+                self._account.warn(f"{drive} is taken as the voltage over the unstretched thickness.")
+            elif e0.any():
+                e0 = e0 / (1e3 * size("thickness", "a voltage"))
+        elif volts:
+            e0[:] = volts / (1e3 * size("thickness", "a voltage"))
+            self._account.note(f"The voltage is {volts:g} V throughout.")
+        if not (response := columns.get("response")):
+            return {"e0_3": e0}
+        measured = self._scaled("response")
+        area = 1e-6 * size("length", f"a {response.role}") * size("width", f"a {response.role}")
+        if response.role == "charge":
+            return {"e0_3": e0, "d0_3": measured / area}
+        micrometres = 1e3 * size("thickness", "a capacitance")
+        if (probed := ~np.isnan(measured) & (np.nan_to_num(e0) == 0)).any():
+            self._account.note(
+                f"A capacitance with no voltage is written as the charge under {_PROBE_VOLTS:g} V, "
+                f"which is e0_3 = {_PROBE_VOLTS / micrometres:.3g} V/µm."
+            )
+            e0 = np.where(probed, _PROBE_VOLTS / micrometres, e0)
+        return {"e0_3": e0, "d0_3": measured * e0 * micrometres / area}
+
+    def is_driven(self, volts: float | None) -> bool:
+        return bool(volts) or bool(np.nan_to_num(self._series.values.get("drive", 0.0)).any())

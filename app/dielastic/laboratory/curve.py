@@ -1,0 +1,135 @@
+"""One series of a machine's file, made into the rows of a curve table."""
+
+import numpy as np
+
+from dielastic.arrays import Array, Indices
+from dielastic.console import counted
+from dielastic.errors import InvalidFile
+from dielastic.laboratory.account import Account
+from dielastic.laboratory.branches import Branches, turning_points
+from dielastic.laboratory.choices import Choices
+from dielastic.laboratory.conversion import Conversion
+from dielastic.laboratory.series import Series
+from dielastic.laboratory.specimen import Specimen
+from dielastic.laboratory.start import Offset, find_offset
+
+_SMALL_OFFSET = 0.1  # In strain, and as a share of the largest stress. A larger one may be part of the test.
+
+
+def make_curve(
+    series: Series, test: str, volts: float | None, specimen: Specimen, choices: Choices, account: Account
+) -> tuple[Indices, dict[str, Array]]:
+    """The rows that were kept, and their columns."""
+    convert = Conversion(series, test, specimen, choices.compression, account)
+    place, rows, sheared = series.block.sheet.place, series.rows, test == "simple-shear"
+    name, rest = ("shear", 0.0) if sheared else ("stretch_1", 1.0)
+    columns = {name: convert.deformation("deformation")}
+    if "deformation_2" in series.columns:
+        columns["stretch_2"] = convert.deformation("deformation_2")
+    if "load" in series.columns:
+        columns["stress_1"] = convert.stress("load", columns[name])
+    if "load_2" in series.columns:
+        implied = columns[name] if test == "equibiaxial" else np.ones(len(rows))
+        columns["stress_2"] = convert.stress("load_2", columns.get("stretch_2", implied))
+    columns |= convert.electric(volts)
+    if specimen.used:
+        account.note(f"Specimen: {', '.join(specimen.used.values())}.")
+    if test != "biaxial" and "stretch_2" in columns:
+        _check_second_stretch(place, test, columns[name], columns.pop("stretch_2"))
+
+    x, driven = columns[name] - rest, convert.is_driven(volts)
+    stress = columns.get("stress_1", np.full(len(rows), np.nan))
+    if (
+        measured := ~np.isnan(stress)
+    ).any():  # Rows with only a capacitance take their neighbours' stress, to be sorted.
+        stress = np.interp(np.arange(len(x)), np.flatnonzero(measured), stress[measured])
+    if cause := _not_one_path(series, columns, driven):
+        if choices.offset == "zero" or choices.branch not in ("first-loading", "all"):
+            raise InvalidFile(f"{place}: {cause}, so --branch and --offset do not apply. Leave them out.")
+        account.note(f"Every point is kept as it is, because {cause}.")
+        return rows, columns
+
+    offset = Offset()
+    if measured.any() and choices.offset != "keep":
+        if choices.offset == "zero" or not (driven or test == "biaxial"):
+            offset = find_offset(x, stress, choices.offset == "zero")
+            _judge(offset, series, convert, stress, choices, account)
+        elif x[0] or stress[0]:
+            account.note("No offset is looked for under a voltage, or in a biaxial test. --offset zero removes one.")
+    x, stress = x - offset.strain, stress - offset.stress
+    if offset.strain or offset.stress:
+        _subtract(offset, name, columns)
+    taut = slice(offset.slack_points, None)
+    if measured.any() and not driven and test != "biaxial":
+        _check_signs(place, rows[taut], x[taut], stress[taut], series, convert)
+    kept = Branches(place, rows[taut], x[taut], stress[taut], driven, account).choose(choices.branch)
+    return rows[taut][kept], {each: values[taut][kept] for each, values in columns.items()}
+
+
+def _subtract(offset: Offset, name: str, columns: dict[str, Array]) -> None:
+    columns[name] = columns[name] - offset.strain
+    columns["stress_1"] = columns["stress_1"] - offset.stress
+    for second, rest in (("stretch_2", 1.0), ("stress_2", 0.0)):
+        if second in columns:
+            columns[second] = columns[second] - np.nan_to_num(columns[second][offset.slack_points] - rest)
+
+
+def _check_second_stretch(place: str, test: str, first: Array, second: Array) -> None:
+    expected = first if test == "equibiaxial" else np.ones(len(first))
+    if (worst := np.abs(second / expected - 1).max()) > 0.02:
+        raise InvalidFile(f"{place}: the second stretch is up to {worst:.0%} from that of {test}. Give --test biaxial.")
+
+
+def _not_one_path(series: Series, columns: dict[str, Array], driven: bool) -> str | None:
+    if len(series.rows) < 3:
+        return "there are so few"
+    drive = series.values.get("drive")
+    if driven and drive is not None and np.ptp(drive) > 0.05 * np.abs(drive).max():
+        return "the voltage varies"
+    if "stretch_2" in columns:
+        strains = np.column_stack([columns["stretch_1"], columns["stretch_2"]]) - 1
+        along, aside = np.linalg.svd(strains, compute_uv=False)
+        if aside > 0.03 * along or np.ptp(strains[:, 0]) < 0.1 * np.ptp(strains[:, 1]):
+            return "the second stretch does not follow the first"
+    return None
+
+
+def _judge(
+    offset: Offset, series: Series, convert: Conversion, stress: Array, choices: Choices, account: Account
+) -> None:
+    """Says what is taken off, and refuses what is too large to be sure of."""
+    column, place = series.columns["deformation"], series.block.sheet.place
+    settle = "--offset zero takes that off, and --offset keep leaves it."
+    if choices.offset == "auto":
+        if abs(offset.strain) > _SMALL_OFFSET and offset.slack_points:
+            raise InvalidFile(
+                f"{place}: the stress is flat up to a strain of {offset.strain:.3g}, at row "
+                f"{series.rows[offset.slack_points]}. That is much slack, or the curve is an unloading. {settle}"
+            )
+        if abs(offset.strain) > _SMALL_OFFSET and column.role != "displacement":
+            other = "strain" if column.role == "stretch" else "stretch"
+            raise InvalidFile(
+                f"{place}: {column} starts at {series.values['deformation'][0]:g} with hardly any stress. "
+                f"If it is a {other}, give {convert.flag(column, other)}. If it is an offset, {settle}"
+            )
+        if abs(offset.stress) > _SMALL_OFFSET * np.abs(stress).max():
+            raise InvalidFile(
+                f"{place}: the stress at rest is {offset.stress:.3g} MPa, too much for a load cell's drift. {settle}"
+            )
+    parts = [f"{offset.strain:.4g} off the strain"] * bool(offset.strain)
+    parts += [f"{offset.stress:.4g} MPa off the stress"] * bool(offset.stress)
+    if parts:
+        slack = f", and dropped {counted(offset.slack_points, 'point')} of slack" * bool(offset.slack_points)
+        account.note(f"Took {' and '.join(parts)} to start at rest{slack}. --offset keep leaves the start as it is.")
+
+
+def _check_signs(place: str, rows: Indices, x: Array, stress: Array, series: Series, convert: Conversion) -> None:
+    end = turning_points(x)[1] + 1
+    wrong = (x * stress < 0) & (np.abs(x) > 0.02) & (np.abs(stress) > 0.02 * np.abs(stress).max())
+    if wrong[:end].mean() > 0.5 or (wrong[0] and x[0] < -0.3):
+        column, at = series.columns["deformation"], wrong.argmax()
+        strain = f" If {column} is a strain, give {convert.flag(column, 'strain')}." * (column.role == "stretch")
+        raise InvalidFile(
+            f"{place}: row {rows[at]}: the strain is {x[at]:.3g} and the stress {stress[at]:.3g} MPa, "
+            f"but they must have the same sign. For a compression give --compression.{strain}"
+        )

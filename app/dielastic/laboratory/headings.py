@@ -1,0 +1,170 @@
+"""What a column of a machine's file holds, from its heading or from `--columns`."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from dielastic.errors import InvalidRequest, brief
+from dielastic.laboratory.units import find_unit
+
+# Where a file has several measures of one thing, the first is used.
+DEFORMATIONS = ("shear", "stretch", "strain", "true-strain", "displacement")
+LOADS = ("stress", "true-stress", "force")
+DRIVES = ("voltage", "field")
+RESPONSES = ("capacitance", "charge")
+KEY = "path"
+DIMENSIONS = (
+    dict.fromkeys(DEFORMATIONS, "ratio")
+    | {"displacement": "length", "stress": "stress", "true-stress": "stress"}
+    | {role: role for role in ("force", *DRIVES, *RESPONSES)}
+)
+USUAL_UNITS = {
+    "length": "mm", "stress": "MPa", "force": "N", "voltage": "V", "field": "V/µm", "capacitance": "pF", "charge": "nC",
+}  # fmt: skip
+
+# The first that matches names the column. Its unit may then correct that: a "Dehnung" in mm is a displacement.
+_WORDS = {
+    "field": r"electric(al)? field|\be ?field|field strength|nominal field|feldstärke|^e0\b|^field$",
+    "capacitance": r"capacit|kapazit|^c[ps]?$",
+    "charge": r"\bcharge\b|ladung",
+    "voltage": r"volt|elektrische spannung|hochspannung|^(hv|[uv])$",
+    "stress": r"stress|spannung|contrainte|sigma|σ|\btau\b|τ|\bpk ?1\b|\b1 ?pk\b|piola|^p ?\d{0,2}$",
+    "force": r"force|\bload\b|kraft|\blast\b|^f ?[xy12]?$",
+    "shear": r"shear|gamma|γ|scherung|gleitung",
+    "stretch": r"stretch|lambda|\blam\b|λ|(extension|elongation|draw) ratio|streckung|streckgrad",
+    "strain": r"strain|dehnung|stauchung|epsilon|\beps\b|ε",
+    "displacement": r"displ|\bdisp\b|extension|elongation|travel|stroke|cross ?head|position|deformation|deflection"
+    r"|weg\b|verlängerung|längenänderung|verformung|allongement|déplacement|^(δ|d|delta) ?l$",
+}
+_SIBLINGS = {
+    "stress": ("force", "voltage"),
+    "force": ("stress",),
+    "strain": ("displacement",),
+    "displacement": ("strain",),
+}
+_DERIVED = re.compile(
+    r"\b(rate|speed|velocity|max\w*|peak|break|yield|ultimate|std\w*|sd|dev|deviation|err\w*|uncertainty|energy|work"
+    r"|set ?point|command|limit|offset|fit|fitted|model|time|preload)\b|modul|bruch|geschwindigkeit|arbeit|vorkraft"
+)
+_KEYS = re.compile(
+    r"(specimen|sample|curve|path|test|run|trial|experiment|series|material|probe|prüfling|versuch|kurve|name|id|label"
+    r"|mode|direction)( ?(id|no|nr|number|nummer|name|label|type))?"
+)
+_TRUE = re.compile(r"\btrue|cauchy|\bwahre?|\blog|hencky|natural|\bln\b|vraie")
+_SECOND_PIOLA = re.compile(r"\bpk ?2|\b2 ?pk|(second|2 ?nd) p")
+_ACROSS = re.compile(r"\b(f?y|yy|22|transverse|lateral)\b|\bquer")
+COMPRESSIVE = re.compile(r"compressi[vo]|stauch|\bdruck", re.IGNORECASE)
+_BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
+_LONGEST = 120
+
+
+@dataclass(frozen=True)
+class Column:
+    position: int
+    heading: str  # As the file has it.
+    role: str = ""  # Empty if it is not understood.
+    unit: str = ""
+    name: str = ""  # The heading without its unit.
+    across: bool = False  # It belongs to the second direction.
+    given: bool = False  # By --columns.
+
+    def __str__(self) -> str:
+        return f"column {self.position + 1}" + (f" {brief(self.heading)}" if self.heading else "")
+
+    @property
+    def spec(self) -> str:
+        return f"{self.role}{'_2' * self.across}{f'[{self.unit}]' if self.unit else ''}" if self.role else "_"
+
+
+def _words(text: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[a-zA-Z]{3})(?=\d)", " ", text)
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+def _splits(text: str) -> list[tuple[str, str]]:
+    """The ways to read a heading as a name and a unit."""
+    splits = [(text[: each.start()] + text[each.end() :], each[1].strip()) for each in _BRACKETS.finditer(text)][::-1]
+    tails = [(text[: each.start()], text[each.end() :]) for each in re.finditer(r"\sin\s|[\s_,/:]+|(?=%$)", text)]
+    splits += [(name, unit) for name, unit in tails if unit != "1"]
+    if match := re.search(r"(?i)percent(age)?|prozent", text):
+        splits.append((text.replace(match[0], ""), "%"))
+    return splits
+
+
+def _role(name: str, dimension: str | None) -> str:
+    words = _words(name)
+    role = next((role for role, pattern in _WORDS.items() if re.search(pattern, words)), "")
+    if not role or _DERIVED.search(words) or _SECOND_PIOLA.search(words):
+        return ""
+    if dimension:
+        siblings = [each for each in _SIBLINGS.get(role, ()) if each != "voltage" or "spannung" in words]
+        role = next((each for each in (role, *siblings) if DIMENSIONS[each] == dimension), "")
+    return f"true-{role}" if role in ("stress", "strain") and _TRUE.search(words) else role
+
+
+@lru_cache(4096)
+def recognise(position: int, heading: str, unit_below: str = "") -> Column:
+    text = unicodedata.normalize("NFKC", heading[:_LONGEST]).strip()
+    if _KEYS.fullmatch(_words(text)):
+        return Column(position, heading, KEY, name=text)
+    below = unit_below.strip("[](){} ")
+    for name, unit in [(text, below), *_splits(text)]:
+        if (known := find_unit(unit)) and (role := _role(name, known.dimension)):
+            return Column(position, heading, role, unit, name.strip(), bool(_ACROSS.search(_words(name))))
+    # A unit that is not understood is kept, so that it is refused. "% strain" may be a percentage or a comment.
+    unit = below or next((each for each in re.findall(r"\[([^\[\]]+)\]|$", text) if each), "")
+    unit = unit or next((each for each in _BRACKETS.findall(text) if find_unit(each) or re.search("[/%°]", each)), "")
+    role = _role(_BRACKETS.sub("", text), None) and _role(text, None)
+    return Column(position, heading, role, unit or "%?" * ("%" in text), text, bool(_ACROSS.search(_words(text))))
+
+
+def parse_spec(spec: str) -> list[Column]:
+    columns = []
+    for position, word in enumerate(word.strip() for word in spec.split(",")):
+        match = re.fullmatch(r"([a-zA-Z_ -]*?)(?:_?([12]))?\s*(?:\[(.*)\]|\((.*)\))?", word)
+        role = re.sub("[_ ]", "-", match[1].lower()) if match else ""
+        if word == "_":
+            columns.append(Column(position, "", given=True))
+            continue
+        if not match or role not in (*DIMENSIONS, KEY):
+            raise InvalidRequest(
+                f"--columns: unknown name {brief(word)}. Use {', '.join(DIMENSIONS)}, {KEY}, or _ to skip."
+            )
+        unit = (match[3] or match[4] or "").strip()
+        if unit and ((known := find_unit(unit)) is None or known.dimension != DIMENSIONS.get(role)):
+            example = USUAL_UNITS.get(DIMENSIONS.get(role, ""), "%")
+            raise InvalidRequest(f"--columns: {brief(unit)} is not a known unit of {role}, as {example} is.")
+        columns.append(Column(position, "", role, unit, across=match[2] == "2", given=True))
+    if not has_curve(columns):
+        raise InvalidRequest(
+            f"--columns: name one of {', '.join(DEFORMATIONS)}, and one of {', '.join(LOADS + RESPONSES)}."
+        )
+    return columns
+
+
+def overridden(found: list[Column], spec: list[Column]) -> list[Column]:
+    """The columns as `--columns` names them. Where it gives no unit, a heading's unit of the right kind holds."""
+    columns = [replace(each, role="") for each in found]
+    columns += [Column(at, "") for at in range(len(columns), len(spec))]
+    for given, old in zip(spec, columns, strict=False):
+        units = [old.unit, *(unit for _, unit in _splits(old.heading[:_LONGEST]))]
+        fitting = (each for each in units if (unit := find_unit(each)) and unit.dimension == DIMENSIONS.get(given.role))
+        unit_text = given.unit or next(fitting, "")
+        columns[given.position] = replace(given, heading=old.heading, name=old.name, unit=unit_text)
+    return columns
+
+
+def has_curve(columns: list[Column]) -> bool:
+    roles = {each.role for each in columns}
+    return bool(roles.intersection(DEFORMATIONS) and roles.intersection(LOADS + RESPONSES))
+
+
+def suggestion(columns: list[Column], *changed: Column) -> str:
+    """A `--columns` flag for these columns, with some changed, and a usual unit where one is missing."""
+    words = []
+    for column in ({each.position: each for each in (*columns, *changed)}).values():
+        unit, dimension = find_unit(column.unit), DIMENSIONS.get(column.role, "")
+        fits = unit and unit.dimension == dimension
+        words.append((column if fits else replace(column, unit=USUAL_UNITS.get(dimension, ""))).spec)
+    return f"--columns '{','.join(words)}'"
