@@ -17,7 +17,7 @@ _STRETCHES = [_F11, _F22, _F33]
 # A solution may lie this far from its guess. Further, it could be on another branch.
 _RADIUS = 0.2
 # A row is given up when its load cannot be raised by this share of the whole.
-_LEAST_STEP = 1e-4
+_LEAST_STEP = 1e-7
 _MAX_ROUNDS = 200
 _BLOCK = 8192
 

@@ -7,10 +7,12 @@ from scipy.optimize import brentq
 
 import dielastic
 from dielastic.experiments.branch import MAX_SOLVES
+from dielastic.experiments.command import simulate_file
+from dielastic.tables.evaluation import evaluate_file
 from dielastic.tables.reader import read_table
 from tests.support.dielectrics import UNITS, rubber
 from tests.support.networks import model_of, network
-from tests.support.processes import refusal, run, succeed
+from tests.support.processes import succeed
 
 FREE = "P11=0,P22=0,P33=0"
 
@@ -111,9 +113,13 @@ def assert_same(remote, local):
         np.testing.assert_array_equal(remote, local, strict=True)
 
 
-@pytest.mark.parametrize("path", ["field,d0_3=0:10,states=2000", "field,e0_3=1e6"])
-def test_the_service_gives_the_same_result(server, path):
-    model = dielastic.load("ti")
+@pytest.fixture(scope="module")
+def model():
+    return dielastic.load("ti")
+
+
+@pytest.mark.parametrize("path", ["field,d0_3=0:10,states=2000", "F11=1:9,P22=0,P33=0,e0_3=1", "P11=1e200"])
+def test_the_service_gives_the_same_result(server, model, path):
     local = model.simulate(path)
     with dielastic.connect(server.url, "ti") as remote:
         assert_same(remote.simulate(path), local)
@@ -144,15 +150,19 @@ def folder(tmp_path):
     return tmp_path
 
 
-def test_the_command(folder):
+def test_the_command(folder, capsys):
     paths = ["--path", f"{FREE},e0_3=0:99,name=free", "--path", "uniaxial,states=3"]
     output = succeed("simulate", "film.onnx", *paths, "-o", "out.csv", cwd=folder).stdout
     assert "free: 24 of 100 states" in output and "Pull-in at e0_3 = 23.83" in output and "F11 = 1.2599" in output
     table = read_table(folder / "out.csv", required=["F", "d0", "P", "e0"], optional=[])
     assert table.paths == ["free"] * 24 + ["uniaxial,states=3"] * 3
     np.testing.assert_allclose(table.tensors["e0"][:24, 2], np.arange(24), atol=1e-8)
-    beyond = run("simulate", "film.onnx", "--path", f"{FREE},e0_3=99", "-o", "none.csv", cwd=folder)
-    assert beyond.returncode == 1 and "from rest to the first state" in beyond.stdout
+    assert not simulate_file(str(folder / "film.onnx"), [f"{FREE},e0_3=99"], folder / "none.csv")
+    assert "from rest to the first state" in capsys.readouterr().out
+
+
+def evaluate(folder, output):
+    evaluate_file(str(folder / "film.onnx"), folder / "in.csv", None, False, folder / output)
 
 
 def test_curves_get_the_models_response(folder):
@@ -165,13 +175,13 @@ def test_curves_get_the_models_response(folder):
     np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-6)
     assert [row["note"] for row in rows] == list("abc")
     (folder / "in.csv").write_text(head + "uniaxial,2,,,17,\nuniaxial,2,,,18,\n", "utf-8")
-    assert "in.csv: row 3: the model reaches no" in refusal(
-        "evaluate", "film.onnx", "in.csv", "-o", "x.csv", cwd=folder
-    )
+    with pytest.raises(dielastic.NotConverged, match=r"in\.csv: row 3: the model reaches no"):
+        evaluate(folder, "x.csv")
     assert not (folder / "x.csv").exists()
 
 
 def test_curves_in_other_units_are_refused(tmp_path):
     (tmp_path / "film.onnx").write_bytes(bytes(model_of(network(card={"column_units": {"P": "MPa"}}))))
     (tmp_path / "in.csv").write_text("test,stretch_1,stress_1 [kPa]\nuniaxial,2,1\n")
-    assert "model takes MPa" in refusal("evaluate", "film.onnx", "in.csv", "-o", "out.csv", cwd=tmp_path)
+    with pytest.raises(dielastic.InvalidFile, match="model takes MPa"):
+        evaluate(tmp_path, "out.csv")

@@ -45,10 +45,18 @@ def test_an_ideal_dielectric_has_its_closed_form(units, test):
     np.testing.assert_allclose(rows[:, 11], v * np.sqrt(mu * eps) * (a * b) ** 2, rtol=1e-4)
 
 
-def test_a_row_past_its_limit_is_not_solved_on_another_branch():
-    """At λ1 = 1 the limit is near v = 1. The stiffened rubber is stable again far beyond it."""
-    rows, solved = solve_curves(rubber(stiffening=20.0), curves("uniaxial", stretch_1=1, e0_3=[0.9, 1e200, 0.5]))
-    assert solved.tolist() == [True, False, True] and np.isnan(rows[1]).all()
+@pytest.mark.parametrize("stretch", [1.5, 2.5])
+def test_rows_are_solved_as_far_as_a_ramp_of_the_field_goes(stretch):
+    """The width grows steeply at a fraction of the limit, which takes very short steps."""
+    model, fields = rubber(stiffening=20.0), np.linspace(0, 3, 301)
+    ramp = model.simulate(f"F11={stretch},P22=0,P33=0,e0_3=0:3,states=301")
+    rows, solved = solve_curves(model, curves("uniaxial", stretch_1=stretch, e0_3=fields))
+    assert solved.tolist() == (fields < ramp.pull_in.value).tolist() and np.isnan(rows[~solved]).all()
+    np.testing.assert_allclose(rows[solved, 4], ramp.F[:, 1, 1], rtol=1e-8)
+
+
+def test_a_row_past_its_limit_is_not_solved():
+    assert not solve_curves(rubber(), curves("uniaxial", stretch_1=1, e0_3=1e200))[1].any()
     assert solve_curves(rubber(), curves("uniaxial", stretch_1=2, e0_3=[0.49, 0.51]))[1].tolist() == [True, False]
 
 
