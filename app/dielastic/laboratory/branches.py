@@ -78,10 +78,15 @@ class Branches:
         scatter = noise(self._stress)
         for start, stop in list(pairwise(self._turns))[::2]:
             stop = self._before_hold(start, stop)
-            load = self._direction * self._stress[start : stop + 1]
+            # One point more, since an extensometer springs back as the specimen breaks.
+            load = self._direction * self._stress[start : stop + 1 + (stop in self._turns)]
             peak = int(load.argmax())
-            if not (peak >= 2 and load[peak] > 0 and load[-1] < 0.9 * load[peak] - 6 * scatter):
+            share = 0.9 if self._turns[-2] == start else 0.1
+            if not (peak >= 2 and load[peak] > 0 and load[-1] < share * load[peak] - 6 * scatter * (share > 0.5)):
                 continue
+            after = self._direction * self._stress[start + peak :]
+            if (after.clip(0) - np.minimum.accumulate(after.clip(0))).max() > 0.2 * load[peak] + 10 * scatter:
+                continue  # It bears load again.
             # A voltage lowers the stress as the film thins, but smoothly.
             if self._driven and load[-1] > 0.1 * load[peak]:
                 continue

@@ -10,13 +10,14 @@ from dielastic.console import counted, say, warn
 from dielastic.errors import InvalidFile, InvalidRequest, brief
 from dielastic.files import check_distinct
 from dielastic.laboratory.account import Account
+from dielastic.laboratory.blocks import Block
 from dielastic.laboratory.choices import Choices
 from dielastic.laboratory.contents import blocks_of, series_of
 from dielastic.laboratory.curve import make_curve
 from dielastic.laboratory.headings import COMPRESSIVE
 from dielastic.laboratory.hint import suggested_test
 from dielastic.laboratory.series import Series
-from dielastic.laboratory.specimen import Specimen, stated_sizes
+from dielastic.laboratory.specimen import Specimen, own_sizes, stated_sizes
 from dielastic.tables.curve_file import check_curves_path, write_curves
 from dielastic.tables.curve_rules import check_curves
 from dielastic.tables.curves import COLUMNS, TESTS, Curves, named_test
@@ -46,14 +47,21 @@ def read_machine_file(path: Path, choices: Choices) -> tuple[Curves, Account]:
     blocks, shared = blocks_of(path, choices, account)
     found = [each for block in blocks for each in series_of(block, choices, account)]
     if not found:
-        raise InvalidFile(f"{path}: no row has both a deformation and a measurement.")
+        named = ", ".join(str(each) for each in blocks[0].columns if each.role)
+        raise InvalidFile(f"{path}: every row has an empty cell in one of {named}. --columns chooses others.")
     sizes = {id(block): stated_sizes(block.above) for block in blocks}
     firsts = {block.sheet.name: block for block in reversed(blocks)}
     names, volts = _path_names(path, found, len(firsts) > 1), choices.volts(len(found))
+    totals = Counter(key for series in found for key in _scopes(series.block))
+    seen: Counter[object] = Counter()
     tests, rows, parts = [], [], []
     for series, name, voltage in zip(found, names, volts, strict=True):
         block, test = series.block, _test(path, series, choices)
-        sources = [sizes[id(block)], sizes[id(firsts[block.sheet.name])], shared]
+        scopes = [sizes[id(block)], sizes[id(firsts[block.sheet.name])], shared]
+        sources = [own_sizes(each, seen[key], totals[key]) for each, key in zip(scopes, _scopes(block), strict=True)]
+        if block is firsts[block.sheet.name] and totals[id(block)] == 1:
+            del sources[0]  # Its preamble may list the whole sheet's specimens.
+        seen.update(_scopes(block))
         # In shear, a file's "length" and "thickness" could each be the gap between the grips.
         specimen = Specimen(block.sheet.place, choices.sizes, *([] if test == "simple-shear" else sources))
         _check_mentions(path, series, firsts[block.sheet.name].above, choices)
@@ -87,6 +95,11 @@ def read_machine_file(path: Path, choices: Choices) -> tuple[Curves, Account]:
     return curves, account
 
 
+def _scopes(block: Block) -> tuple[object, ...]:
+    """Keys of the block, its sheet and the whole file."""
+    return id(block), block.sheet.name, None
+
+
 def _path_names(path: Path, found: list[Series], several_sheets: bool) -> list[str]:
     names = []
     for series in found:
@@ -105,8 +118,14 @@ def _test(path: Path, series: Series, choices: Choices) -> str:
             "Leave out --test, or choose a sheet with --sheet."
         )
     if test := own or asked:
-        if test == "biaxial" and "deformation_2" not in series.columns:
-            raise InvalidFile(f"{series.block.sheet.place}: import a biaxial curve by itself, with --test biaxial.")
+        # The columns were paired before the key named the test.
+        load = series.columns.get("load")
+        lateral = test == "pure-shear" and load and (load.across or load.name.endswith("2"))
+        if not (asked or named_test(series.block.sheet.name)) and (test == "biaxial" or lateral):
+            raise InvalidFile(
+                f"{series.block.sheet.place}: its {test} curve has two directions. "
+                f"Save it as a file of its own, and give --test {test}."
+            )
         return test
     likely = f" Its name suggests --test {guess}." if (guess := suggested_test(path)) else ""
     raise InvalidRequest(f"{path}: say which test it is, with --test and one of {', '.join(TESTS)}.{likely}")

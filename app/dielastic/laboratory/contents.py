@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,9 @@ def blocks_of(path: Path, choices: Choices, account: Account) -> tuple[list[Bloc
     unread: list[Row] = []
     for sheet in sheets:
         if choices.sheets and sheet.name not in choices.sheets:
+            with suppress(InvalidFile):
+                others, rest = find_blocks(sheet, spec)
+                shared += [] if others else stated_sizes(rest)
             continue
         found, rest = find_blocks(sheet, spec)
         blocks += found

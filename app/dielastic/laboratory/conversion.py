@@ -13,6 +13,7 @@ from dielastic.laboratory.specimen import Specimen
 from dielastic.laboratory.units import find_unit
 
 _LARGEST_PLAIN_STRAIN = 12.0  # Few elastomers stretch further, so more may be a percentage.
+_OVERLOAD = 1e30  # Instruments write 9.9e37 for a reading out of range.
 _PROBE_VOLTS = 1.0
 
 
@@ -30,6 +31,11 @@ class Conversion:
     def _scaled(self, slot: str) -> Array:
         column = self._series.columns[slot]
         dimension, values = DIMENSIONS[column.role], self._series.values[slot]
+        if (overloads := np.abs(values) > _OVERLOAD).any():
+            raise InvalidFile(
+                f"{self._place}: row {self._series.rows[overloads.argmax()]}, {column}: "
+                f"{values[overloads][0]:g} is no measurement. Remove the row."
+            )
         if (unit := find_unit(column.unit)) and unit.dimension == dimension:
             return values * unit.size
         if not column.unit and dimension == "ratio":

@@ -54,6 +54,8 @@ def make_curve(
         if choices.offset == "zero" or not (driven or test == "biaxial"):
             offset = find_offset(x, stress, choices.offset == "zero")
             _judge(offset, series, convert, stress, choices, account)
+            if not offset.strain and abs(x[0]) > 0.002 and series.columns["deformation"].role == "displacement":
+                account.note("It starts under load, and not at zero travel. If that is rest, give --offset zero.")
         elif x[0] or stress[0]:
             account.note("No offset is looked for under a voltage, or in a biaxial test. --offset zero removes one.")
     x, stress = x - offset.strain, stress - offset.stress

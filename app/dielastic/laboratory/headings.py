@@ -45,7 +45,8 @@ _SIBLINGS = {
 }
 _DERIVED = re.compile(
     r"\b(rate|speed|velocity|max\w*|peak|break|yield|ultimate|std\w*|sd|dev|deviation|err\w*|uncertainty|energy|work"
-    r"|set ?point|command|limit|offset|fit|fitted|model|time|preload)\b|modul|bruch|geschwindigkeit|arbeit|vorkraft"
+    r"|set ?point|command|limit|offset|fit|fitted|model|time|preload|green|almansi|plastic|volumetric|deviatoric|mises)"
+    r"\b|modul|bruch|geschwindigkeit|arbeit|vorkraft"
 )
 _KEYS = re.compile(
     r"(specimen|sample|curve|path|test|run|trial|experiment|series|material|probe|prüfling|versuch|kurve|name|id|label"
@@ -114,7 +115,9 @@ def recognise(position: int, heading: str, unit_below: str = "") -> Column:
             return Column(position, heading, role, unit, name.strip(), bool(_ACROSS.search(_words(name))))
     # A unit that is not understood is kept, so that it is refused. "% strain" may be a percentage or a comment.
     unit = below or next((each for each in re.findall(r"\[([^\[\]]+)\]|$", text) if each), "")
-    unit = unit or next((each for each in _BRACKETS.findall(text) if find_unit(each) or re.search("[/%°]", each)), "")
+    unit = unit or next(
+        (each for each in _BRACKETS.findall(text) if find_unit(each) or re.search(r"[/%°]|[x×*] ?1|10\^|1e", each)), ""
+    )
     role = _role(_BRACKETS.sub("", text), None) and _role(text, None)
     return Column(position, heading, role, unit or "%?" * ("%" in text), text, bool(_ACROSS.search(_words(text))))
 

@@ -41,6 +41,7 @@ class Stated(NamedTuple):
     size: str
     value: float | None  # None if it has no unit, or cannot be read.
     row: int
+    label: tuple[int, str]  # The row and the words that name it.
 
 
 def stated_sizes(rows: list[Row]) -> list[Stated]:
@@ -49,11 +50,12 @@ def stated_sizes(rows: list[Row]) -> list[Stated]:
     for at, (number, cells) in enumerate(texts):
         line = "\t".join(cells)
         for name in _names(line):
-            if match := _VALUE.match(line, name.end()):
-                values = [match[2], *match[3].split()]
-                stated += [_stated(name, value, match[1] or match[4] or "", number) for value in values]
+            end = name.end()
+            while (end == name.end() or re.match(r"\t*\d", line[end:])) and (match := _VALUE.match(line, end)):
+                values, end = [match[2], *match[3].split()], match.end()
+                stated += [_stated(name, each, match[1] or match[4] or "", number, number) for each in values]
         if not any(map(is_number, cells)):
-            stated += _in_columns(cells, texts[at + 1 : at + 50])
+            stated += _in_columns(number, cells, texts[at + 1 : at + 50])
     return stated
 
 
@@ -61,7 +63,7 @@ def _names(text: str) -> list[re.Match[str]]:
     return [name for name in _NAME.finditer(text) if not _OTHER_THING.search(text[: name.start()].split("\t")[-1])]
 
 
-def _in_columns(headings: list[str], below: list[tuple[int, list[str]]]) -> Iterator[Stated]:
+def _in_columns(row: int, headings: list[str], below: list[tuple[int, list[str]]]) -> Iterator[Stated]:
     """Sizes in a small table, with a row of units and a row for each specimen."""
     for at, heading in enumerate(headings):
         if not (names := _names(heading)) or _VALUE.match(heading, names[0].end()):
@@ -70,19 +72,27 @@ def _in_columns(headings: list[str], below: list[tuple[int, list[str]]]) -> Iter
         for number, cells in below:
             cell = cells[at] if at < len(cells) else ""
             if is_number(cell):
-                yield _stated(names[0], cell, unit, number)
+                yield _stated(names[0], cell, unit, number, row)
             elif find_unit(cell.strip("[]()")):
                 unit = cell.strip("[]()")
             else:
                 break
 
 
-def _stated(name: re.Match[str], text: str, unit: str, row: int) -> Stated:
+def _stated(name: re.Match[str], text: str, unit: str, row: int, named_in: int) -> Stated:
     size, known, text = str(name.lastgroup), find_unit(unit), text.rstrip(".,")
     if known and known.dimension == ("area" if size == "area" else "length"):
         with suppress(ValueError):
-            return Stated(size, Notation([text], []).read(text) * known.size, row)
-    return Stated(size, None, row)
+            return Stated(size, Notation([text], []).read(text) * known.size, row, (named_in, name[0]))
+    return Stated(size, None, row, (named_in, name[0]))
+
+
+def own_sizes(stated: list[Stated], index: int, count: int) -> list[Stated]:
+    """For one of `count` curves. A size that is listed once for each curve goes to them in order."""
+    lists: dict[tuple[int, str], list[Stated]] = {}
+    for each in stated:
+        lists.setdefault(each.label, []).append(each)
+    return [each for listed in lists.values() for each in ([listed[index]] if len(listed) == count else listed)]
 
 
 class Specimen:
@@ -102,7 +112,8 @@ class Specimen:
         flag = f"Give --{'area, in mm²' if size == 'diameter' else f'{size}, in {unit}'}."
         if size in self._flags:
             value = self._flags[size]
-            other = f", not the file's {values[0]:g}" if len(values) == 1 and not math.isclose(values[0], value) else ""
+            others = " or ".join(f"{each:g}" for each in values[:5] if not math.isclose(each, value))
+            other = f", not the file's {others}" if others else ""
             self.used[size] = f"{size} {value:g} {unit} (--{size}{other})"
             return value
         if unread := [each.row for each in stated if each.value is None]:

@@ -51,7 +51,9 @@ def _slack(x: Array, stress: Array, scatter: float) -> Offset | None:
     flat = slice(0, max(3, _reach(x, 0.6 * length) - 1))
     rise = slice(last + 1, last + 1 + _reach(x[last + 1 :], min(length, 0.05) if scatter else 0))
     before, (slope, intercept) = _line(x[flat], stress[flat])[0], _line(x[rise], stress[rise])
-    doubt = 2 * min(scatter, 2 * float(stress[flat].std())) / max(float(np.linalg.norm(x[flat] - x[flat].mean())), 1e-12)
+    doubt = (
+        2 * min(scatter, 2 * float(stress[flat].std())) / max(float(np.linalg.norm(x[flat] - x[flat].mean())), 1e-12)
+    )
     if abs(before) + doubt >= 0.2 * slope:
         return None
     base = float(np.median(stress[flat]))
@@ -71,5 +73,5 @@ def _unzeroed(x: Array, stress: Array, scatter: float, forced: bool) -> Offset:
         doubt = 6 * scatter / np.sqrt(near) + 0.5 * abs(slope * x[0]) + 1e-4 * np.ptp(stress)
         return Offset(0.0, tare if abs(tare) > doubt else 0.0)
     # Far less stress than that strain would bring, and not the flat middle of a curve that starts under load.
-    unloaded = abs(first) + 3 * scatter < 0.3 * slope * abs(x[0]) and abs(first) < 0.1 * np.abs(stress).max()
+    unloaded = np.sign(x[0]) * first + 3 * scatter < 0.3 * slope * abs(x[0]) and abs(first) < 0.1 * np.abs(stress).max()
     return Offset(float(x[0]), first) if unloaded or forced else Offset()

@@ -53,7 +53,9 @@ _KEPT = re.compile("input|measured", re.IGNORECASE)
 
 def _identify(heading: object) -> tuple[str | None, str]:
     name, unit = tensor_columns.identify(heading, lambda text: _SPELLINGS.get(plain(text)))
-    return (None, "") if _KEPT.search(unit) else (name, unit)
+    if "%" in str(heading):  # It has no letter, so the spelling alone would hide it.
+        return name, "%"
+    return (None, "") if _KEPT.search(unit) else (name, unit.replace("μ", "µ"))  # The micro sign, as it is written.
 
 
 def _count_known(headings: Sequence[Any]) -> int:

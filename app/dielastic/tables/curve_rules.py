@@ -53,7 +53,7 @@ def check_curves(curves: Curves) -> None:
 def common_units(place: str, units: dict[str, str]) -> dict[str, str]:
     """The units of P, e0 and d0, from those of the columns."""
     for name in ("stretch_1", "stretch_2", "shear"):
-        if (unit := units.get(name)) and unit != "1" and len(set(unit.replace(" ", "").partition("/")[::2])) > 1:
+        if not re.fullmatch(r"1|(\w+) ?/ ?\1", unit := units.get(name, "1")):
             raise InvalidFile(f"{place}: {name} is in {unit}, but it must be a plain ratio. {_IMPORT}")
     first, second = units.get("stress_1"), units.get("stress_2")
     if first and second and difference({"P": first}, {"P": second}):

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from dielastic.errors import InvalidFile
+from dielastic.tables.curve_file import is_curve_table, read_curves, write_curves
+
+TABLE = """test,stretch_1,stretch_2,shear,stress_1 [kPa],e0_3 [V/µm],path,note
+uniaxial,1.5,,,0.25,,=a,"x, y"
+Pure shear,2.125,1,,,30.5,b,
+simple-shear,,,-0.5,-0.125,,c,z
+"""
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text):
+        (tmp_path / "curves.csv").write_text(text)
+        return tmp_path / "curves.csv"
+
+    return save
+
+
+@pytest.mark.parametrize(
+    "text", [TABLE, "Rubber, 4\n" + TABLE.replace(",", ";").replace(".", ",").replace("x; y", "x, y")]
+)
+def test_a_table_survives_writing(saved, tmp_path, text):
+    write_curves(tmp_path / "again.csv", read_curves(saved(text)))
+    assert ",'=a," in (tmp_path / "again.csv").read_text()
+    curves = read_curves(tmp_path / "again.csv")
+    assert list(curves.tests) == ["uniaxial", "pure-shear", "simple-shear"]
+    assert list(curves.paths) == ["=a", "b", "c"]
+    assert_array_equal(curves.columns["stretch_1"], [1.5, 2.125, np.nan])
+    assert_array_equal(curves.columns["stress_1"], [0.25, np.nan, -0.125])
+    assert curves.units == {"P": "kPa", "e0": "V/µm"}
+    assert curves.select(np.array([0, 2])).other_columns == {"note": ["x, y", "z"]}
+
+
+def test_what_is_a_curve_table(saved, tmp_path):
+    assert is_curve_table(saved(TABLE))
+    assert not is_curve_table(saved("stretch,stress\n1,0\n"))
+    assert not is_curve_table(saved("test,shear,F11,F12\n"))
+    np.savez(tmp_path / "states.npz", F=np.eye(3)[None])
+    assert not is_curve_table(tmp_path / "states.npz")
+
+
+def test_a_measurement_that_is_not_read_is_named(saved):
+    assert "'voltage'" in read_curves(saved("test,stretch,stress,voltage\nuniaxial,2,1,3000\n")).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("stretch\nuniaxial,0", "row 2, column stretch_1.*Is it a strain"),
+        ("stretch,stress\nuniaxial,0.1,0.2", "its stress pulls"),
+        ("stretch\nuniaxial,150", "at most 50"),
+        ("stretch [%]\nuniaxial,15", "plain ratio"),
+        ("stretch,shear\nuniaxial,,0", "prescribes it"),
+        ("stretch\nbiaxial,2", "column stretch_2"),
+        ("stretch\nsimple-shear,1", "column shear"),
+        ("stretch_1,stretch_2\nequibiaxial,2,1.5", "must equal stretch_1"),
+        ("stretch_1,stretch_2\npure-shear,2,1.5", "1 in pure shear"),
+        ("stretch,stress_1,stress_2\nuniaxial,2,1,0.5", "free sides"),
+        ("stretch,stress_1 [kPa],stress_2 [MPa]\npure-shear,2,1,1", "Use one unit"),
+        ("stretch,stress [kPa],e0_3 [V/µm],d0_3 [C/m²]\nuniaxial,2,1,1,1", "consistent units"),
+        ("stretch,e0_3 [kV]\nuniaxial,2,1", "specimen's size"),
+        ("stretch,stretch_1\nuniaxial,2,2", "could both be"),
+        ("stretch\ntorsion,2", "is not a test"),
+        ("stretch\nuniaxial,2x", "not a number"),
+        ("stretch\nuniaxial,inf", "not a number"),
+        ("stretch\nuniaxial,2,5", "decimal comma"),
+        ("stretch", "no rows"),
+    ],
+)
+def test_refusals(saved, text, cause):
+    with pytest.raises(InvalidFile, match=cause):
+        read_curves(saved(f"test,{text}\n"))
