@@ -32,7 +32,8 @@ def test_the_same_results_as_in_process(remote, method, batch):
     assert type(actual) is type(expected) and actual.version == expected.version and remote.card == LOCAL.card
     for name, value in vars(expected).items():
         if name != "version":
-            np.testing.assert_allclose(getattr(actual, name), value, rtol=1e-11, atol=1e-11, strict=True)
+            assert (getattr(actual, name).shape, getattr(actual, name).dtype) == (value.shape, value.dtype)
+            np.testing.assert_allclose(getattr(actual, name), value, rtol=1e-11, atol=1e-11)
 
 
 @pytest.mark.parametrize(

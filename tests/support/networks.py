@@ -58,6 +58,8 @@ def _invariants(fields, F, d0):
     return {
         "I1": I1,
         "I2": I2,
+        "sqrt(I1)": I1.sqrt(),
+        "sqrt(I2)": I2.sqrt(),
         "I1_bar": J ** (-2 / 3) * I1,
         "I2_bar": J**-2 * I2**1.5,
         "I2/J": I2 / J,

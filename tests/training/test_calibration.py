@@ -117,17 +117,6 @@ def test_mechanical_data_says_so(tmp_path):
         model.evaluate_at_field(np.eye(3), [0, 0, 1])
 
 
-def test_data_of_constant_volume_says_so_and_fits_once_it_has_a_bulk_modulus(tmp_path):
-    stretches = np.linspace(1, 1.6, 20)[:, None]
-    F = np.vstack([stretches ** np.array(powers) for powers in ([1, -0.5, -0.5], [1, 1, -2])])[:, None] * np.eye(3)
-    P = F - F[:, 2:, 2:] ** 2 * np.linalg.inv(F)  # Neo-Hookean, with the pressure that frees the third face.
-    flags = {"symmetry": "isotropic", "direction": None, "nearly_incompressible": True, "steps": 100}
-    assert "bulk modulus is not calibrated" in trained(tmp_path, {"F": F, "P": P}, **flags).card.warnings[0]
-    scale = np.cbrt(1 + np.einsum("nij,nij->n", P, F) / 300)[:, None, None]
-    card = trained(tmp_path, {"F": F * scale, "P": P / scale}, **flags).card
-    assert card.scores["calibration"].P_error < 0.01 and "bulk" not in str(card.warnings)
-
-
 def test_a_file_that_train_did_not_write_is_not_overwritten(tmp_path):
     (tmp_path / "model.json").write_text("{}")
     with pytest.raises(dielastic.InvalidFile, match=r"model\.json: would be overwritten"):

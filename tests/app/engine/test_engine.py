@@ -17,7 +17,9 @@ MODEL = dielastic.load("laminate")
 @pytest.mark.parametrize("count", [1, 501, 5003])
 def test_results_without_the_tangent_match_autograd(count):
     F, d0 = states(count)
-    result, expected = model_of(network()).evaluate(F, d0), autograd(network(), F, d0)
+    fields = network()
+    fields["layers"][-1]["bias"] = [0.0]  # An energy that crosses zero has no relative error there.
+    result, expected = model_of(fields).evaluate(F, d0), autograd(fields, F, d0)
     assert result.tangent is None and result.in_range.all()
     for name in ("energy", "P", "e0"):
         assert_close(getattr(result, name), expected[name])

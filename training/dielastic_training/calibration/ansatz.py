@@ -14,15 +14,14 @@ import torch
 from torch import Tensor
 
 from dielastic.errors import InvalidRequest
+from dielastic.experiments.law import REST
 from dielastic_training.calibration.balance import Balance, weighted
 from dielastic_training.calibration.dataset import Dataset
 from dielastic_training.calibration.recipe import Recipe
 from dielastic_training.calibration.scoring import DataScales
 from dielastic_training.energy import evaluate, jacobian, join, softplus, tensor
-from dielastic_training.generation.load_path import REST
-from dielastic_training.geometry import frame, orthonormal_axes, structural_tensor
-from dielastic_training.symmetries import INVARIANTS, VOLUMETRIC
-from dielastic_training.symmetries.forms import Forms
+from dielastic_training.geometry import frame
+from dielastic_training.symmetries import INVARIANTS, VOLUMETRIC, is_electric
 
 # The least share of I4 and of the volumetric term. They make e strictly convex in d0, and grow as J → 0.
 FLOOR = 1e-4
@@ -55,13 +54,15 @@ class Ansatz:
     def __init__(self, recipe: Recipe, data: Dataset, scales: DataScales, balance: Balance | None = None) -> None:
         self.recipe, self.scales, self.balance = recipe, scales, balance
         geometry = recipe.geometry()
-        G = structural_tensor(geometry.get("structural_tensor"), geometry.get("direction"))
-        self._forms = forms = Forms(G, orthonormal_axes(recipe.axes), scales.d0)
-        self.inputs = [name for name in recipe.input_names() if scales.permittivity or not self._is_electric(name)]
+        self._forms = forms = recipe.forms(scales.d0)
+        # Curves have a field across the thickness only, which is too little for more than an ideal dielectric.
+        electric = bool(scales.permittivity and data.d0[data.of_tensors()].any())
+        self._dielectric = "I4" if electric else "I5/J"
+        self.inputs = [name for name in recipe.input_names() if electric or not is_electric(name)]
         if not self.inputs:
             raise InvalidRequest("inputs: all of them are electric, and the data has no field.")
         self._one_sided = recipe.symmetry == "transverse" and not recipe.unconstrained
-        needed = ["I4"] * bool(scales.permittivity) + ["J1_ti", "J2_ti"] * self._one_sided
+        needed = [self._dielectric] * bool(scales.permittivity) + ["J1_ti", "J2_ti"] * self._one_sided
         self.linear = list(dict.fromkeys(self.inputs + ([] if recipe.paper else needed)))
         self.volumetric = "nearly_incompressible" if recipe.nearly_incompressible else "compressible"
         self._terms = [INVARIANTS[name](forms) for name in self.linear] + [VOLUMETRIC[self.volumetric]]
@@ -81,11 +82,6 @@ class Ansatz:
         probes = tensor(np.array([np.outer(across, across), np.outer(n, n) - np.outer(across, across)])).flatten(1)
         self._rest_probes = probes @ rest_gradients[:, :9, :-3] / self.spread[:-3]
 
-    def _is_electric(self, name: str) -> bool:
-        forms = self._forms.definitions
-        used = INVARIANTS[name](self._forms).variables
-        return any(forms[each].kind not in ("F", "H") for each in used if each in forms)
-
     def _features(self, u: Tensor) -> tuple[Tensor, Tensor]:
         values = evaluate(self._terms + self._rest_terms, self._forms, u.requires_grad_())
         return values.detach(), jacobian(values, u).mT
@@ -93,7 +89,8 @@ class Ansatz:
     def batch(self, data: Dataset) -> Batch:
         values, gradients = self._features(join(data.F, data.d0))
         count = len(self.inputs)
-        gradients, target = weighted(data, gradients, self.scales, self.balance)
+        matrices, target = weighted(data, self.scales, self.balance)
+        gradients = matrices @ gradients
         return Batch(
             ((values - self.shift) / self.spread)[:, :count].contiguous(),
             (gradients / self.spread)[..., :-3].contiguous(),
@@ -121,7 +118,7 @@ class Ansatz:
         if not self.recipe.paper:
             parameters.direct[-1] = FLOOR * self.spread[len(self.linear)]
             if scales.permittivity and not self.recipe.unconstrained:
-                at = self.linear.index("I4")
+                at = self.linear.index(self._dielectric)
                 parameters.direct[at] = (
                     FLOOR * self.spread[at] * scales.d0**2 / (2 * scales.permittivity * scales.stress)
                 )

@@ -2,9 +2,9 @@
 
 from torch import Tensor
 
+from dielastic.experiments.law import REST
 from dielastic_training.calibration.ansatz import Ansatz
 from dielastic_training.energy import energy_of, tensor
-from dielastic_training.generation.load_path import REST
 from dielastic_training.network import Layer, Network
 
 

@@ -12,22 +12,18 @@ from torch import Tensor
 from dielastic.arrays import Array
 from dielastic_training.calibration.dataset import Dataset
 from dielastic_training.calibration.scoring import LEAST_SHEAR, STRESS_FLOOR, DataScales, state_weights
-from dielastic_training.energy import join, tensor
-from dielastic_training.materials.tensors import cofactor
+from dielastic_training.calibration.volume import pressure_directions
+from dielastic_training.energy import tensor
+from dielastic_training.materials.tensors import stack
 
 # The share of each state's own relative error in the loss.
 OWN_SHARE = 0.3
 _FLOORS = np.geomspace(1e-4, 10, 26)
 
 
-def _pressure_directions(F: Array) -> Array:
-    H = cofactor(F)[0].reshape(-1, 9)
-    return H / np.linalg.norm(H, axis=1, keepdims=True)
-
-
 def _parts(F: Array, P: Array, e0: Array) -> Array:
     """The sizes across H, along H and of e0, as three rows."""
-    directions = _pressure_directions(F)
+    directions = pressure_directions(F)
     along = (P.reshape(-1, 9) * directions).sum(axis=1)
     across = np.linalg.norm(P.reshape(-1, 9) - along[:, None] * directions, axis=1)
     return np.array([across, np.abs(along), np.linalg.norm(e0, axis=1)])
@@ -64,18 +60,18 @@ class Balance:
         weights = 1 / np.maximum(paths, STRESS_FLOOR) + OWN_SHARE / (sizes**2 + self.floors[:, None] ** 2)
         shares = 1 / (np.bincount(data.path) * len(data.names))[data.path]
         across, along, field = (np.sqrt(weights * shares) / self.typical[:, None])[..., None, None]
-        directions, matrices = _pressure_directions(data.F), np.zeros((len(data), 12, 12))
+        directions, matrices = pressure_directions(data.F), np.zeros((len(data), 12, 12))
         matrices[:, :9, :9] = across * np.eye(9) + (along - across) * directions[:, :, None] * directions[:, None]
         matrices[:, 9:, 9:] = field * np.eye(3) * data.e0.any()
         return matrices
 
 
-def weighted(data: Dataset, gradients: Tensor, scales: DataScales, balance: Balance | None) -> tuple[Tensor, Tensor]:
-    """Gradients of terms of e / scales.stress, and the data's response, as shares of the residuals of either loss."""
-    response = join(data.P, data.e0)
+def weighted(data: Dataset, scales: DataScales, balance: Balance | None) -> tuple[Tensor, Tensor]:
+    """For each state, the matrix from a gradient of e / scales.stress to its share of the residuals, and the target."""
     if balance is None:
-        units = tensor([1.0] * 9 + [scales.stress / scales.e0] * 3)
-        rows = tensor(np.sqrt(state_weights(data, scales)))[:, None] * units
-        return rows[..., None] * gradients, rows * response / scales.stress
-    matrices = tensor(balance.matrices(data))
-    return scales.stress * matrices @ gradients, (matrices @ response[..., None])[..., 0]
+        units = np.repeat([1 / scales.stress, 1 / scales.e0], [9, 3])
+        matrices = np.sqrt(state_weights(data, scales))[:, None, None] * np.diag(units)
+    else:
+        matrices = balance.matrices(data)
+    matrices = matrices @ data.seen_parts()
+    return tensor(scales.stress * matrices), tensor((matrices @ stack(data.P, data.e0)[..., None])[..., 0])

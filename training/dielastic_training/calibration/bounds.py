@@ -1,5 +1,7 @@
 """The calibration range: the bounds of the data, in every measure that the model's symmetry tells apart."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,6 +16,8 @@ from dielastic_training.symmetries.forms import Forms
 SLACK = 0.05
 # A strong field that eases a measure gives it this many times the slack.
 EASING = 3
+# The least and the most change of volume that is in range for a model with a chosen bulk modulus.
+VOLUME_CHANGE = 0.01, 0.3
 
 
 def calibration_range(data: Dataset, card: StoredCard, electric: bool) -> CalibrationRange:
@@ -56,3 +60,16 @@ def _field_strength(data: Dataset) -> float:
 
 def _span(values: ArrayLike, slack: float, least: float) -> Span:
     return Span(min=float(max(least, np.min(values) - slack)), max=float(np.max(values) + slack))
+
+
+def with_room_for_volume(bounds: CalibrationRange, data: Dataset, bulk: float) -> CalibrationRange:
+    """Where the bulk modulus is a choice, so is the range of J: that of a pressure as large as the largest stress."""
+    change = float(np.clip(np.abs(data.P @ data.F.swapaxes(1, 2)).max() / bulk, *VOLUME_CHANGE))
+    return bounds.model_copy(update={"J": Interval.of([bounds.J.min, bounds.J.max, 1 - change, 1 + change])})
+
+
+def under_actuation(data: Dataset, permittivity: float) -> Dataset:
+    """The same states, with the charge at which an ideal dielectric's own stress would be as large as theirs."""
+    stress, area = np.abs(data.P @ data.F.swapaxes(1, 2)).max(axis=(1, 2)), np.linalg.det(data.F[:, :2, :2])
+    d0 = np.outer(area * np.sqrt(permittivity * stress), [0, 0, 1])
+    return Dataset.joined([data, replace(data, d0=d0, e0=d0 / (permittivity * area[:, None] ** 2))])

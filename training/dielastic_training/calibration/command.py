@@ -3,79 +3,101 @@
 from pathlib import Path
 from typing import Any
 
-from dielastic import __version__
-from dielastic.card import Calibration
+from dielastic.card import Card
 from dielastic.checks.requirements import check_model
 from dielastic.console import say, warn
 from dielastic.engine import Model
 from dielastic.errors import InvalidFile
 from dielastic.files import check_distinct, check_writable, read_bytes, write_bytes
 from dielastic.tables.units import difference
-from dielastic_training.calibration.bounds import calibration_range
-from dielastic_training.calibration.dataset import Dataset, load_dataset
-from dielastic_training.calibration.faults import has_constant_volume
-from dielastic_training.calibration.fitting import Calibrated, calibrate
+from dielastic_training.calibration.description import CONSTANTS, PAPER, describe
 from dielastic_training.calibration.recipe import SETS, Recipe, make_recipe
 from dielastic_training.calibration.report import render_report
 from dielastic_training.calibration.scoring import DataScales, Fit, percent
+from dielastic_training.calibration.strategy import Outcome, calibrate_on
+from dielastic_training.calibration.volume import without_pressure
+from dielastic_training.curves.measurements import Measurements, load_measurements
+from dielastic_training.curves.report import curve_report
+from dielastic_training.curves.scoring import CurveFit
 from dielastic_training.export.build import build
 from dielastic_training.export.verified import export
 from dielastic_training.generation.run import discard
 
-PAPER = "Klein, Ortigosa, Martínez-Frutos and Weeger (2022), doi:10.1016/j.cma.2022.115501"
 MECHANICAL = "The data has no electric field, so the electric response is not calibrated: e0 is zero for any d0."
-CONSTANT_VOLUME = (
-    "det F is 1 in every row, so the bulk modulus is not calibrated, and a pressure that only holds the volume cannot "
-    "be fitted. Add states whose volume changes."
-)
 
 
 def train(recipe_file: Path | None, flags: dict[str, Any], output: Path) -> None:
     recipe = make_recipe(recipe_file, flags)
     network_file, report_file = _check_outputs(output, recipe)
     folder = output.with_name(output.name + ".partial")
-    sets = {
-        name: load_dataset(sources, recipe.columns, folder, recipe.stress)
-        for name, sources in (("calibration", recipe.data), ("validation", recipe.validation), ("test", recipe.test))
-        if sources
-    }
-    data = sets["calibration"]
+    sets = _load(recipe, folder)
     warnings = [warning for each in sets.values() for warning in each.warnings]
-    for name, each in sets.items():
-        if tensor := difference(each.units, data.units):
-            raise InvalidFile(
-                f"The {name} data has {tensor} in {each.units[tensor]}, but the calibration data in "
-                f"{data.units[tensor]}. Use one unit."
-            )
-    warnings += [CONSTANT_VOLUME] if has_constant_volume(data.F, data.P) else []
     warn(*warnings)
-    scales = DataScales.of(data, recipe.scaling)
-    calibrated = calibrate(recipe, data, sets.get("validation"), scales)
+    outcome = calibrate_on(recipe, sets["calibration"], sets["validation"].tensors if "validation" in sets else None)
 
     # The card holds the results of tests that need its range, so they run on a draft.
-    card = _describe(recipe, data, calibrated, scales)
-    draft = Model(build(calibrated.network.model_copy(update={"card": card})), output.stem)
-    findings, fits = check_model(draft), {name: _fit(draft, each, scales) for name, each in sets.items()}
-    warnings += filter(None, (fit.verdict(name) for name, fit in fits.items()))
+    card, network = describe(recipe, sets["calibration"], outcome), outcome.calibrated.network
+    draft = Model(build(network.model_copy(update={"card": card})), output.stem)
+    findings, fits = check_model(draft), _fits(draft, recipe, sets, outcome)
+    warnings += [*outcome.warnings, *filter(None, (fit.verdict(name) for name, fit in fits.items()))]
     warnings += [f"It fails the check of {each.name}." for each in findings if not each.passed]
-    warnings += [] if scales.permittivity else [MECHANICAL]
+    warnings += [] if card.electric_response_calibrated else [MECHANICAL]
     card = card.model_copy(update={"scores": {name: fit.overall for name, fit in fits.items()}, "warnings": warnings})
-    network = calibrated.network.model_copy(update={"card": card})
+    network = network.model_copy(update={"card": card})
 
     content = export(network)
     final = Model(content, output.stem).card
-    write_bytes(report_file, render_report(final, recipe, calibrated, fits, findings))
+    of_curves = {name: fit for name, fit in fits.items() if isinstance(fit, CurveFit)}
+    curves = curve_report(draft, outcome.calibrated, of_curves) if of_curves else None
+    of_tensors = {name: fit for name, fit in fits.items() if isinstance(fit, Fit)}
+    write_bytes(report_file, render_report(final, recipe, outcome.calibrated, of_tensors, curves, findings))
     write_bytes(network_file, network.to_json())
     write_bytes(output, content)
     discard(folder)
 
-    for name, score in final.scores.items():
-        field = "" if score.e0_error is None else f", in e0 {percent(score.e0_error)}"
-        parts = f"deviator {percent(score.deviatoric_error)}, pressure {percent(score.pressure_error)}"
-        errors = f"error in P {percent(score.P_error)} ({parts}){field}"
-        say(f"{name}: {score.states} states, {errors}, score {score.score:.2f}")
-    say("\n".join([*map(str, findings), *(f"warning: {each}" for each in final.warnings)]))
+    say("\n".join(_summary(name, fit, final) for name, fit in fits.items()))
+    notes = [f"{key}: {final.provenance[key]}" for key in CONSTANTS if key in final.provenance]
+    notes += curves.summary if curves else []
+    say("\n".join([*notes, *map(str, findings), *(f"warning: {each}" for each in final.warnings)]))
     say(f"Wrote {output}, {network_file} and {report_file}.")
+
+
+def _load(recipe: Recipe, folder: Path) -> dict[str, Measurements]:
+    sources = {"calibration": recipe.data, "validation": recipe.validation, "test": recipe.test}
+    sets = {name: load_measurements(each, recipe, folder) for name, each in sources.items() if each}
+    units = sets["calibration"].units
+    for name, each in sets.items():
+        if tensor := difference(each.units, units):
+            raise InvalidFile(
+                f"The {name} data has {tensor} in {each.units[tensor]}, but the calibration data in "
+                f"{units[tensor]}. Use one unit."
+            )
+    return sets
+
+
+def _fits(model: Model, recipe: Recipe, sets: dict[str, Measurements], outcome: Outcome) -> dict[str, Fit | CurveFit]:
+    fits: dict[str, Fit | CurveFit] = {}
+    scales = None
+    for name, each in sets.items():
+        if each.tensors:
+            data = each.tensors if outcome.fits_volume else without_pressure(each.tensors)
+            scales, result = scales or DataScales.of(data, recipe.scaling), model.evaluate(data.F, data.d0)
+            fits[name] = Fit.of(data, result.P, result.e0, scales)
+        if curves := outcome.curves if name == "calibration" else each.curves:
+            fits[f"{name} curves" if each.tensors else name] = CurveFit.of(model, curves)
+    return fits
+
+
+def _summary(name: str, fit: Fit | CurveFit, card: Card) -> str:
+    score = fit.overall
+    if isinstance(fit, CurveFit):
+        charge = "" if score.e0_error is None else f", in d0 {percent(score.e0_error)}"
+        size = f"{fit.rms:.3g} {card.column_units.get('P', '')}".strip()
+        return f"{name}: {score.states} points, root mean square error {size} ({percent(score.P_error)}){charge}"
+    field = "" if score.e0_error is None else f", in e0 {percent(score.e0_error)}"
+    parts = f"deviator {percent(score.deviatoric_error)}, pressure {percent(score.pressure_error)}"
+    errors = f"error in P {percent(score.P_error)} ({parts if fit.data.seen is None else 'without the pressure'})"
+    return f"{name}: {score.states} states, {errors}{field}, score {score.score:.2f}"
 
 
 def _check_outputs(output: Path, recipe: Recipe) -> tuple[Path, Path]:
@@ -89,29 +111,3 @@ def _check_outputs(output: Path, recipe: Recipe) -> tuple[Path, Path]:
         if path.exists() and not output.exists() and PAPER.rpartition(" ")[2].encode() not in read_bytes(path):
             raise InvalidFile(f"{path}: would be overwritten, and is not from `dielastic train`. Choose another name.")
     return outputs[1], outputs[2]
-
-
-def _fit(model: Model, data: Dataset, scales: DataScales) -> Fit:
-    result = model.evaluate(data.F, data.d0)
-    return Fit.of(data, result.P, result.e0, scales)
-
-
-def _describe(recipe: Recipe, data: Dataset, calibrated: Calibrated, scales: DataScales) -> Calibration:
-    electric = scales.permittivity is not None
-    sources = [Path(each).name if isinstance(each, str) else f"generated {each.material}" for each in recipe.data]
-    optimiser = "Adam" if recipe.paper else "Levenberg-Marquardt"
-    units = recipe.units or ", ".join(f"{name} in {unit}" for name, unit in data.units.items())
-    return Calibration(
-        description=recipe.description,
-        units=units or Calibration().units,
-        column_units=data.units,
-        electric_response_calibrated=electric,
-        calibration_range=calibration_range(data, calibrated.network.stored_card(), electric),
-        provenance={
-            "software": f"dielastic {__version__}",
-            "method": PAPER,
-            "data": f"{', '.join(dict.fromkeys(sources))}: {len(data.names)} paths, SHA-256 {data.fingerprint()}",
-            "fit": f"{optimiser} on {calibrated.states} states; start {calibrated.chosen + 1} of {recipe.starts}, "
-            f"seed {recipe.seed}{'; balanced loss' * calibrated.balanced}",
-        },
-    )

@@ -2,19 +2,19 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from dielastic.arrays import Array, Indices
+from dielastic.arrays import Array, Indices, Mask
 from dielastic.console import warn
 from dielastic.errors import InvalidFile
 from dielastic.tables.reader import read_table
 from dielastic.tables.stresses import Stress
 from dielastic.tables.units import difference, inconsistency
 from dielastic_training.calibration.faults import UNPROVEN_MEASURE, asymmetry, is_diagonal
-from dielastic_training.calibration.recipe import Generated
+from dielastic_training.calibration.recipe import Generated, refuse_machine_file
 from dielastic_training.generation.plan import as_tensors, generate
 from dielastic_training.materials import make_material
 from dielastic_training.materials.tensors import stack
@@ -30,6 +30,9 @@ class Dataset:
     names: list[str]
     units: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    # Where not all of (P, e0) was measured: for each state, the 12 × 12 matrix from a response to what was.
+    seen: Array | None = None
+    of_curves: Mask | None = None
 
     def __len__(self) -> int:
         return len(self.F)
@@ -44,7 +47,38 @@ class Dataset:
 
     def select(self, rows: Indices) -> "Dataset":
         kept, path = np.unique(self.path[rows], return_inverse=True)
-        return Dataset(self.F[rows], self.d0[rows], self.P[rows], self.e0[rows], path, [self.names[at] for at in kept])
+        arrays = {name: getattr(self, name) for name in ("F", "d0", "P", "e0", "seen", "of_curves")}
+        chosen = {name: values[rows] for name, values in arrays.items() if values is not None}
+        return replace(self, path=path, names=[self.names[at] for at in kept], **chosen)
+
+    @staticmethod
+    def joined(optional: "Sequence[Dataset | None]") -> "Dataset":
+        parts = [each for each in optional if each]
+        F, d0, P, e0 = (np.concatenate([getattr(each, name) for each in parts]) for name in ("F", "d0", "P", "e0"))
+        starts = np.cumsum([0, *(len(each.names) for each in parts)])
+        return Dataset(
+            F,
+            d0,
+            P,
+            e0,
+            np.concatenate([each.path + start for each, start in zip(parts, starts, strict=False)]),
+            [name for each in parts for name in each.names],
+            seen=np.concatenate([each.seen_parts() for each in parts]),
+            of_curves=np.concatenate([~each.of_tensors() for each in parts]),
+        )
+
+    def of_tensors(self) -> Mask:
+        return np.ones(len(self), bool) if self.of_curves is None else ~self.of_curves
+
+    def seen_parts(self) -> Array:
+        return np.broadcast_to(np.eye(12), (len(self), 12, 12)) if self.seen is None else self.seen
+
+    def seen_entries(self) -> Mask:
+        return np.count_nonzero(self.seen_parts(), axis=2) > 0
+
+    def observe(self, response: Array) -> Array:
+        """What would be measured of these rows of (P, e0)."""
+        return response if self.seen is None else (self.seen @ response[..., None])[..., 0]
 
     def thinned(self, limit: int, seed: int) -> "Dataset":
         """At most `limit` states, drawn so that short paths keep theirs."""
@@ -85,7 +119,11 @@ def load_dataset(
 def _read(
     path: Path, columns: str | None, stress: Stress | None, units: dict[str, str], warnings: list[str]
 ) -> tuple[Array, list[str] | None]:
-    table = read_table(path, columns, required=["F", "P"], optional=["d0", "e0"], stress=stress)
+    try:
+        table = read_table(path, columns, required=["F", "P"], optional=["d0", "e0"], stress=stress)
+    except InvalidFile:
+        refuse_machine_file(path)
+        raise
     if not len(table.F):
         raise InvalidFile(f"{path}: it has a header but no rows.")
     for present, missing in (("d0", "e0"), ("e0", "d0")):

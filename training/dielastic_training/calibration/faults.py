@@ -54,3 +54,9 @@ def has_constant_volume(F: Array, P: Array) -> bool:
     follows = change @ pressure > 0.95 * np.linalg.norm(change) * np.linalg.norm(pressure)
     largest = np.abs(change).max()
     return bool(largest <= 1e-13 or (largest < min(1e-3, strain / 100) and not follows))
+
+
+def has_free_face(F: Array, P: Array) -> bool:
+    """Whether every state has a plane free of stress. With det F = 1, only an incompressible solid does that."""
+    stresses = np.abs(np.linalg.eigvalsh((P @ F.swapaxes(1, 2) + F @ P.swapaxes(1, 2)) / 2))
+    return bool(np.linalg.norm(stresses.min(axis=1)) < 1e-3 * np.linalg.norm(stresses))

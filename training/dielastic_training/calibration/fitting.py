@@ -1,19 +1,22 @@
 """Calibration from several seeded starts."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from dielastic.arrays import Array
 from dielastic.errors import NotConverged
 from dielastic_training.calibration.adam import adam
 from dielastic_training.calibration.ansatz import Ansatz
 from dielastic_training.calibration.assembly import to_network
 from dielastic_training.calibration.balance import Balance
 from dielastic_training.calibration.dataset import Dataset
+from dielastic_training.calibration.dictionary import Dictionary
 from dielastic_training.calibration.levenberg_marquardt import minimise
 from dielastic_training.calibration.recipe import Recipe
 from dielastic_training.calibration.scoring import DataScales, Fit
@@ -30,10 +33,12 @@ FINAL_STATES = 50_000
 @dataclass(frozen=True)
 class Calibrated:
     network: Network
-    losses: list[list[float]]  # Of each start.
-    chosen: int
     states: int  # How many were fitted.
-    balanced: bool
+    losses: Sequence[list[float]] = ()  # Of each start.
+    chosen: int = 0
+    balanced: bool = False
+    refit: "Callable[[Dataset], Calibrated] | None" = None  # Goes on from here, on slightly changed data.
+    selected: tuple[Dictionary, Array] | None = None  # The factors of its terms, if it came from a dictionary.
 
 
 @dataclass(frozen=True)
@@ -110,5 +115,14 @@ def _race(
     if balance or len(sample) < len(data):
         steps = recipe.step_count // 10 + 1
         (starts[chosen],) = run_jobs([partial(_refine, ansatz, data, starts[chosen], steps)], "final steps", steps)
-    network = to_network(ansatz, torch.from_numpy(starts[chosen].theta))
-    return Calibrated(network, [start.losses for start in starts], chosen, len(data), balance is not None)
+    result = _result(ansatz, starts[chosen], len(data))
+    return replace(result, losses=[start.losses for start in starts], chosen=chosen)
+
+
+def _result(ansatz: Ansatz, start: Start, states: int) -> Calibrated:
+    def refit(data: Dataset) -> Calibrated:
+        steps = ansatz.recipe.step_count // 4 + 1
+        return _result(ansatz, run_jobs([partial(_refine, ansatz, data, start, steps)], "steps", steps)[0], len(data))
+
+    network = to_network(ansatz, torch.from_numpy(start.theta))
+    return Calibrated(network, states, [start.losses], balanced=ansatz.balance is not None, refit=refit)

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,19 +16,19 @@ from dielastic_training.materials.tensors import stack
 _MAX_POINTS = 400
 
 
-def _url(figure: Figure) -> str:
+def as_url(figure: Figure) -> str:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=110)
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def loss_curves(losses: list[list[float]], chosen: int, unit: str) -> str:
+def loss_curves(losses: Sequence[list[float]], chosen: int, unit: str) -> str:
     figure = Figure((7, 2.8), layout="constrained")
     axes = figure.subplots()
     for number, curve in enumerate(losses):
         axes.semilogy(curve, color="C0" if number == chosen else "0.75", zorder=2 + (number == chosen))
     axes.set(xlabel=unit, ylabel="loss")
-    return _url(figure)
+    return as_url(figure)
 
 
 def path_plot(fit: Fit, rows: Indices) -> str:
@@ -42,7 +43,7 @@ def path_plot(fit: Fit, rows: Indices) -> str:
         _panel(right, "e0", abscissa, data.e0[rows], fit.e0[rows])
     else:
         right.remove()
-    return _url(figure)
+    return as_url(figure)
 
 
 def _abscissa(u: Array) -> tuple[str, Array] | None:

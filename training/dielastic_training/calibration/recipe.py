@@ -9,9 +9,12 @@ from pydantic import BeforeValidator, Field, ValidationError, model_validator
 from dielastic.card import Matrix, Record, Vector
 from dielastic.errors import InvalidFile, InvalidRequest, brief, explain
 from dielastic.files import read_text
+from dielastic.laboratory.hint import import_hint
+from dielastic.tables.curve_file import is_curve_table
 from dielastic.tables.stresses import Stress
 from dielastic_training.geometry import orthonormal_axes, structural_tensor, unit
 from dielastic_training.symmetries import INVARIANTS, POLYCONVEX, SYMMETRIES, symmetry_of
+from dielastic_training.symmetries.forms import Forms
 
 FORMAT_VERSION = 2
 SETS = ("data", "validation", "test")
@@ -46,6 +49,8 @@ class Recipe(Record):
     inputs: list[str] | None = Field(None, min_length=1)
     layers: list[Annotated[int, Field(ge=1, le=256)]] = Field([8], min_length=1, max_length=8)
     nearly_incompressible: bool = False
+    bulk_modulus: float | None = Field(None, gt=0, lt=1e50)
+    permittivity: float | None = Field(None, gt=1e-50, lt=1e50)
     unconstrained: bool = False
     paper: bool = False
     scaling: bool = True
@@ -65,6 +70,9 @@ class Recipe(Record):
         for key in {"structural_tensor", "learning_rate", "batch_size"} & self.model_fields_set:
             if not self.paper:
                 raise ValueError(f"{key}: belongs to the paper's set-up. Remove it, or ask for `paper`")
+        for key in ("bulk_modulus", "permittivity"):
+            if self.paper and getattr(self, key):
+                raise ValueError(f"{key}: the paper's set-up has no term for it")
         if self.paper and self.loss == "balanced":
             raise ValueError("loss: the paper's is the plain one")
         structural_tensor(self.structural_tensor, self.direction), orthonormal_axes(self.axes)
@@ -80,6 +88,23 @@ class Recipe(Record):
     def step_count(self) -> int:
         """Levenberg-Marquardt steps, or epochs of Adam in the paper's set-up."""
         return self.steps or (2500 if self.paper else 400)
+
+    @property
+    def shapes_network(self) -> bool:
+        """Whether the user has said what the network should be."""
+        return bool("layers" in self.model_fields_set or self.inputs or self.unconstrained)
+
+    def without_volume(self) -> "Recipe":
+        """For data with det F = 1, where an input that depends on J repeats another or says nothing."""
+        kept = [name for name in self.input_names() if "J" not in INVARIANTS[name](self.forms()).variables]
+        kept = [name for name in kept if name not in ("-log(J)", "(J-1)^2")]
+        inputs = self.inputs or [*SYMMETRIES["isotropic"].curve_inputs, *kept, "I5/J"]
+        return self.model_copy(update={"inputs": inputs, "nearly_incompressible": True})
+
+    def forms(self, d0_scale: float = 1.0) -> Forms:
+        geometry = self.geometry()
+        G = structural_tensor(geometry.get("structural_tensor"), geometry.get("direction"))
+        return Forms(G, orthonormal_axes(self.axes), d0_scale)
 
     def input_names(self) -> list[str]:
         if self.inputs:
@@ -104,6 +129,11 @@ class Recipe(Record):
 def make_recipe(path: Path | None, flags: dict[str, Any]) -> Recipe:
     """Flags that were given override the file."""
     fields = ({} if path is None else _read(path)) | {key: value for key, value in flags.items() if value is not None}
+    if "symmetry" not in fields and isinstance(fields.get("data"), list):
+        tables = [Path(each) for each in fields["data"] if isinstance(each, str)]
+        if others := [each for each in tables if not is_curve_table(each)]:
+            refuse_machine_file(others[0])
+        fields |= {"symmetry": "isotropic"} if len(others) < len(tables) else {}
     for key, hint in (("data", "Name one or more tables"), ("symmetry", f"Give --symmetry {'|'.join(SYMMETRIES)}")):
         if not fields.get(key):
             raise InvalidRequest(f"{f'{path}: ' if path else ''}{key} is missing. {hint}, or a --recipe that has it.")
@@ -113,6 +143,11 @@ def make_recipe(path: Path | None, flags: dict[str, Any]) -> Recipe:
         message = explain(error)
         keys = f" The keys are {', '.join(Recipe.model_fields)}." if message.endswith("unknown key") else ""
         raise InvalidRequest(f"{f'{path}: ' if path else ''}{message}.{keys}") from None
+
+
+def refuse_machine_file(path: Path) -> None:
+    if hint := import_hint(path):
+        raise InvalidFile(f"{path}: this is no table of tensors or of curves. {hint}") from None
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -12,23 +12,33 @@ from dielastic_training.calibration.fitting import Calibrated
 from dielastic_training.calibration.plots import loss_curves, path_plot
 from dielastic_training.calibration.recipe import SETS, Recipe
 from dielastic_training.calibration.scoring import Fit, percent
+from dielastic_training.curves.report import CurveReport
 
 # Beyond this many paths in a set, the worst are drawn.
 MAX_PATHS = 100
-_SHOWN_ELSEWHERE = {*SETS, "description", "symmetry", "units", "inputs", "layers"}
+_SHOWN_ELSEWHERE = {*SETS, "description", "symmetry", "units", "inputs", "layers", "bulk_modulus", "permittivity"}
 
 
 def render_report(
-    card: Card, recipe: Recipe, calibrated: Calibrated, fits: Mapping[str, Fit], findings: Sequence[Finding]
+    card: Card,
+    recipe: Recipe,
+    calibrated: Calibrated,
+    fits: Mapping[str, Fit],
+    curves: CurveReport | None,
+    findings: Sequence[Finding],
 ) -> bytes:
-    environment = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
-    page = environment.get_template("report.html").render(
+    environment = Environment(
+        loader=PackageLoader("dielastic_training", "."), autoescape=True, undefined=StrictUndefined
+    )
+    page = environment.get_template("calibration/report.html").render(
         card=card,
         percent=percent,
         findings=findings,
         choices=recipe.model_dump(exclude=_SHOWN_ELSEWHERE, exclude_none=True, exclude_defaults=True),
+        curves=curves,
         starts=len(calibrated.losses),
-        loss_curves=loss_curves(calibrated.losses, calibrated.chosen, "epoch" if recipe.paper else "step"),
+        loss_curves=calibrated.losses
+        and loss_curves(calibrated.losses, calibrated.chosen, "epoch" if recipe.paper else "step"),
         sets=[{"name": name, "count": len(fit.scores), "paths": _paths(fit)} for name, fit in fits.items()],
     )
     return page.encode(errors="replace")

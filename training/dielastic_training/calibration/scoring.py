@@ -8,7 +8,7 @@ from dielastic.arrays import Array
 from dielastic.card import Score
 from dielastic.errors import InvalidRequest
 from dielastic_training.calibration.dataset import Dataset
-from dielastic_training.materials.tensors import deviator
+from dielastic_training.materials.tensors import deviator, stack, unstack
 
 # A path counts as at least this stressed, relative to all paths. One with no stress would get an infinite weight.
 STRESS_FLOOR = 0.05
@@ -85,6 +85,9 @@ class Fit:
 
     @staticmethod
     def of(data: Dataset, P: Array, e0: Array, scales: DataScales) -> "Fit":
+        if data.seen is not None:  # What was not measured counts as right.
+            true = stack(data.P, data.e0)
+            P, e0 = unstack(true + data.observe(stack(P, e0) - true))
         dP, de0 = _squares(P - data.P), _squares(e0 - data.e0)
         losses = data.path_means(dP / scales.stress**2 + de0 / scales.e0**2) / path_stresses(data, scales) + 1e-300
         P_error, P_errors = _relative(data, dP, _squares(data.P), scales.stress)

@@ -2,7 +2,7 @@
 
 from dielastic_training.symmetries.base import Invariants
 from dielastic_training.symmetries.cubic import CUBIC
-from dielastic_training.symmetries.forms import J_MINUS_1, J
+from dielastic_training.symmetries.forms import IDENTITY, J_MINUS_1, Forms, J
 from dielastic_training.symmetries.isotropic import ISOTROPIC
 from dielastic_training.symmetries.transverse import TRANSVERSE
 
@@ -19,3 +19,8 @@ VOLUMETRIC = {"compressible": J_MINUS_1**4 / J**2, "nearly_incompressible": J_MI
 
 def symmetry_of(invariant: str) -> str:
     return next(name for name, each in SYMMETRIES.items() if invariant in each.polyconvex | each.unconstrained)
+
+
+def is_electric(invariant: str) -> bool:
+    INVARIANTS[invariant](forms := Forms(IDENTITY, IDENTITY))
+    return any(form.kind not in ("F", "H") for form in forms.definitions.values())

@@ -44,6 +44,8 @@ class Symmetry:
     unconstrained: Invariants = field(default_factory=dict)
     paper_inputs: tuple[str, ...] = ()
     default_inputs: tuple[str, ...] = ()
+    # The inputs for an incompressible solid, each with the one that makes its stress at rest a pressure, if any.
+    curve_inputs: dict[str, str | None] = field(default_factory=dict)
     generators: tuple[list[list[int]], ...] = ()
     measures: Callable[[Forms, Array], Mapping[str, Measure]] = along_axes
     # Bounds that have fields of their own in the card: from the data, and as margins in the order of those fields.

@@ -23,5 +23,6 @@ CUBIC = Symmetry(
     unconstrained={},
     paper_inputs=("J1_cub", "J2_cub", "J3_cub"),
     default_inputs=("J1_cub", "J2_cub", "J4_cub"),
+    curve_inputs={"J1_cub": None, "J2_cub": None},
     generators=([[0, -1, 0], [1, 0, 0], [0, 0, 1]], [[0, 0, 1], [1, 0, 0], [0, 1, 0]]),
 )

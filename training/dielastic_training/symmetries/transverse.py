@@ -69,6 +69,7 @@ TRANSVERSE = Symmetry(
     },
     paper_inputs=("J1_ti", "J2_ti", "J3_ti"),
     default_inputs=tuple(_POLYCONVEX),
+    curve_inputs={"J1_ti": "J2_ti", "J2_ti": "J1_ti", "I1-J1_ti": "J1_ti", "I2-J2_ti": "J2_ti"},
     measures=_measures,
     own_bounds=_own_bounds,
     own_margins=_own_margins,

@@ -1,0 +1,1 @@
+"""Calibration on laboratory curves, and what its report says of them."""
