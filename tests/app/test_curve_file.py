@@ -44,6 +44,11 @@ def test_what_is_a_curve_table(saved, tmp_path):
     assert not is_curve_table(tmp_path / "states.npz")
 
 
+@pytest.mark.parametrize("header", ["stress [kPa]\n,-,-", "STRESS [KPA]", "stress\n,-,kPa"])
+def test_the_unit_is_found(saved, header):
+    assert read_curves(saved(f"test,stretch,{header}\nuniaxial,2,1\n")).units == {"P": "kPa"}
+
+
 def test_a_measurement_that_is_not_read_is_named(saved):
     assert "'voltage'" in read_curves(saved("test,stretch,stress,voltage\nuniaxial,2,1,3000\n")).warnings[0]
 
@@ -69,6 +74,7 @@ def test_a_measurement_that_is_not_read_is_named(saved):
         ("stretch\nuniaxial,2x", "not a number"),
         ("stretch\nuniaxial,inf", "not a number"),
         ("stretch\nuniaxial,2,5", "decimal comma"),
+        ("stretch,stress [kPa]\n,-,MPa\nuniaxial,2,1", "its heading says"),
         ("stretch", "no rows"),
     ],
 )

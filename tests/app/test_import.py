@@ -82,6 +82,7 @@ MACHINES = {
     "spaces": "# Tensile strain (%)  Tensile stress (MPa)\n" + lines(100 * STRAIN, STRESS, between="  "),
     "spaces and commas": "Stretch Stress[MPa]\n" + lines(STRETCH, STRESS, between=" ", mark=","),
     "footer": "time,stretch,stress in MPa\n" + lines(TIME, STRETCH, STRESS) + "Mean,2,0.6\nEnd of test\n",
+    "dashes for units": "Strain (%),Stress (MPa)\n-,-\n" + lines(100 * STRAIN, STRESS),
     "stray quote": '"Sample 4\n' + PLAIN + lines(STRETCH, STRESS),
     "narrowing": "Axial strain,Transverse strain,Stress (MPa)\n" + lines(STRAIN, STRETCH**-0.5 - 1, STRESS),
     "counter": "Sample,Stretch,Stress (MPa),Stress SD (MPa)\n" + lines(TIME, STRETCH, STRESS, STRESS / 9),
@@ -286,6 +287,7 @@ REFUSED = {
     "not in the order": PLAIN + lines(*(each[[3, 9, 1, 20, 5, 7]] for each in (STRETCH, STRESS))),
     "'x1e-3'": "strain (x1e-3),stress (MPa)\n" + lines(STRAIN, STRESS),
     "not recognised: 'Green strain'": "Green strain,stress (MPa)\n" + lines(STRAIN, STRESS),
+    "'kPa or MPa'": "stretch,stress (kPa)\n-,MPa\n" + lines(STRETCH, STRESS),
     "no measurement": PLAIN + lines(STRETCH, [*STRESS[:-1], 9.9e37]),
     "no rows of numbers": "",
 }

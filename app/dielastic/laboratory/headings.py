@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from dielastic.errors import InvalidRequest, brief
 from dielastic.laboratory.units import find_unit
+from dielastic.tables.columns import NO_UNIT
 
 # Where a file has several measures of one thing, the first is used.
 DEFORMATIONS = ("shear", "stretch", "strain", "true-strain", "displacement")
@@ -110,11 +111,13 @@ def recognise(position: int, heading: str, unit_below: str = "") -> Column:
     if _KEYS.fullmatch(_words(text)):
         return Column(position, heading, KEY, name=text)
     below = unit_below.strip("[](){} ")
-    for name, unit in [(text, below), *_splits(text)]:
+    for name, unit in [*_splits(text), (text, below)]:
         if (known := find_unit(unit)) and (role := _role(name, known.dimension)):
+            if below not in NO_UNIT and find_unit(below) != known:
+                unit = f"{unit} or {below}"
             return Column(position, heading, role, unit, name.strip(), bool(_ACROSS.search(_words(name))))
     # A unit that is not understood is kept, so that it is refused. "% strain" may be a percentage or a comment.
-    unit = below or next((each for each in re.findall(r"\[([^\[\]]+)\]|$", text) if each), "")
+    unit = below * (below not in NO_UNIT) or next((each for each in re.findall(r"\[([^\[\]]+)\]|$", text) if each), "")
     unit = unit or next(
         (each for each in _BRACKETS.findall(text) if find_unit(each) or re.search(r"[/%°]|[x×*] ?1|10\^|1e", each)), ""
     )
@@ -151,7 +154,7 @@ def overridden(found: list[Column], spec: list[Column]) -> list[Column]:
     columns = [replace(each, role="") for each in found]
     columns += [Column(at, "") for at in range(len(columns), len(spec))]
     for given, old in zip(spec, columns, strict=False):
-        units = [old.unit, *(unit for _, unit in _splits(old.heading[:_LONGEST]))]
+        units = [old.unit, *(unit for _, unit in _splits(old.heading[:_LONGEST]) if " or " not in old.unit)]
         fitting = (each for each in units if (unit := find_unit(each)) and unit.dimension == DIMENSIONS.get(given.role))
         unit_text = given.unit or next(fitting, "")
         columns[given.position] = replace(given, heading=old.heading, name=old.name, unit=unit_text)

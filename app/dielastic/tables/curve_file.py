@@ -48,6 +48,7 @@ _SPELLINGS = {plain(name): name for name in (_TEST, PATH, *COLUMNS)} | {
     for spelling in spellings.split()
 }
 _MEANINGFUL = re.compile(r"stress|force|load|field|volt|charge|capacit|^[de]_?0?(?![a-z])|\[k?v\b", re.IGNORECASE)
+_USUAL = {unit.lower(): unit for unit in ("Pa", "kPa", "MPa", "GPa", "psi", "V/m", "kV/mm")}
 _KEPT = re.compile("input|measured", re.IGNORECASE)
 
 
@@ -55,7 +56,12 @@ def _identify(heading: object) -> tuple[str | None, str]:
     name, unit = tensor_columns.identify(heading, lambda text: _SPELLINGS.get(plain(text)))
     if "%" in str(heading):  # It has no letter, so the spelling alone would hide it.
         return name, "%"
-    return (None, "") if _KEPT.search(unit) else (name, unit.replace("μ", "µ"))  # The micro sign, as it is written.
+    return (None, "") if _KEPT.search(unit) else (name, _tidy(unit))
+
+
+def _tidy(unit: str) -> str:
+    """One spelling of the usual units, so that tables compare. Only mPa depends on its case."""
+    return unit if unit == "mPa" else _USUAL.get(unit.replace(" ", "").lower(), unit.replace("μ", "µ"))
 
 
 def _count_known(headings: Sequence[Any]) -> int:
@@ -186,10 +192,20 @@ class _Reader:
                 self._first_short_row = self._first_short_row or number
                 cells = cells + [""] * (width - count)
             if index == 0 and text_of(cells[test]) in NO_UNIT and not any(map(is_number, cells)):
-                units = {name: text_of(cells[at]).strip("[]()") for name, at in self._positions.items()}
-                self._units |= {name: unit for name, unit in units.items() if unit}
+                self._read_units(number, cells)
             elif cells[test] != self._headings[test] or list(map(text_of, cells[:width])) != self._headings:
                 yield number, cells  # It is not the header again, where files were joined.
+
+    def _read_units(self, number: int, cells: list[Any]) -> None:
+        for name, at in self._positions.items():
+            if (unit := _tidy(text_of(cells[at]).strip("[]()"))) in NO_UNIT:
+                continue
+            if self._units[name] not in (*NO_UNIT, unit):
+                raise InvalidFile(
+                    f"{self._path}: row {number}, column {name}: the unit is {brief(unit)}, "
+                    f"but its heading says {brief(self._units[name])}. Remove one."
+                )
+            self._units[name] = unit
 
     def _labels_first(self) -> bool:
         return _identify(self._headings[0])[0] not in COLUMNS
@@ -197,7 +213,7 @@ class _Reader:
 
 def _unescaped(cell: object) -> str:
     """Without the mark that the writer puts before a formula."""
-    return re.sub(r"^'(?=[=+@-])", "", text_of(cell))
+    return re.sub(r"^'(?=[=+@-])", "", text_of(cell).replace("\u00a0", " "))
 
 
 def check_curves_path(path: Path) -> None:

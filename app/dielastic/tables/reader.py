@@ -58,6 +58,7 @@ class _Reader:
         self._place = f"{path}: row {grid.header[0]}" if grid.header else f"{path}: --columns"
         self._positions: dict[str, int] = {}
         self._units: dict[str, str] = {}
+        self._stress_names: dict[str, str] = {}  # What the file calls the columns that are read as P.
         for position, heading in enumerate(self._headings):
             name, unit = identify(heading)
             if name in _OTHER_STRESSES and not reads_stress:  # They are carried along like any other column.
@@ -120,6 +121,7 @@ class _Reader:
             source = name if name in self._positions or measure == "first-piola" else mirror
             if source in self._positions:
                 self._positions[target], self._units[target] = self._positions[source], self._units[source]
+                self._stress_names[target] = source
             elif symbol != "P":
                 raise InvalidFile(f"{self._place}: the column {name} is missing.")
         return symbol, measure
@@ -166,11 +168,12 @@ class _Reader:
         hint = f"It ends before column {self._headings[count]}." if count < width else surplus
         return f"{self._path}: row {number}: it has {count} cells, but {source} has {width}. {hint}"
 
+    def _where(self, number: int, name: str) -> str:
+        return f"{self._path}: row {number}, column {self._stress_names.get(name, name)}"
+
     def _cell(self, number: int, cells: list[Any], name: str) -> Any:
         if is_blank(cell := cells[self._positions[name]]):
-            raise InvalidFile(
-                f"{self._path}: row {number}, column {name}: the cell is empty. Fill it, or remove the row."
-            )
+            raise InvalidFile(f"{self._where(number, name)}: the cell is empty. Fill it, or remove the row.")
         return cell
 
     def _plain_numbers(self, names: list[str]) -> Array | None:
@@ -198,7 +201,7 @@ class _Reader:
             try:
                 return notation.read(cell)
             except ValueError as cause:
-                raise InvalidFile(f"{self._path}: row {number}, column {name}: {brief(cell)} {cause}.") from None
+                raise InvalidFile(f"{self._where(number, name)}: {brief(cell)} {cause}.") from None
 
         values = (read(number, cells, name) for number, cells in self._rows() for name in names)
         return np.fromiter(values, np.float64).reshape(-1, len(names))
