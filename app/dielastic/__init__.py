@@ -20,7 +20,7 @@ from dielastic.errors import (
     Unreachable,
 )
 from dielastic.experiments.simulation import Simulation
-from dielastic.results import FieldResult, Result
+from dielastic.results import FieldResult, MembraneResult, Result
 
 __version__ = version("dielastic")
 
@@ -32,6 +32,7 @@ __all__ = [
     "InadmissibleState",
     "InvalidFile",
     "InvalidRequest",
+    "MembraneResult",
     "Model",
     "NotCompiled",
     "NotConverged",

@@ -89,7 +89,7 @@ class RemoteModel(Evaluator):
             raise Unreachable(f"{reply.url.host} did not answer with a card. Is it a dielastic service?") from None
 
     def _respond(self, states: States) -> tuple[str, Tensors]:
-        states.check_finite()
+        states.check()
         for _ in range(RESTARTS + 1):
             if answer := self._from_one_version(states):
                 if answer[0] != self.card.version:

@@ -32,7 +32,7 @@ class _Response:
     def _block(self, rows: slice, columns: slice, shape: tuple[int, ...]) -> Array:
         if self.tangent is None:
             raise InvalidRequest("This result has no tangent. Ask for it with tangent=True.")
-        return self.tangent[..., rows, columns].reshape(*self.tangent.shape[:-2], *shape)
+        return self.tangent[..., rows, columns].reshape(self.tangent.shape[:-2] + shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,3 +77,30 @@ class FieldResult(_Response):
     def dd0_de0(self) -> Array:
         """[…, I, K] = ∂d0_I/∂e0_K, the permittivity. This too is minus the tangent's block."""
         return -self._block(_ELECTRIC, _ELECTRIC, (3, 3))
+
+
+@dataclass(frozen=True, eq=False)
+class MembraneResult(_Response):
+    """A film in plane stress. `P` is 2 × 2, `energy` is Ψ, and `tangent` its derivative by F11, F12, F21, F22, e0."""
+
+    d0: Array
+    thickness_stretch: Array
+
+    @property
+    def cauchy_stress(self) -> Array:
+        """σ in the plane, of shape (…, 2, 2)."""
+        return super().cauchy_stress / self.thickness_stretch[..., None, None]
+
+    @property
+    def dP_dF(self) -> Array:
+        """[…, i, J, k, L] = ∂P_iJ/∂F_kL, with free faces and at a fixed e0."""
+        return self._block(slice(4), slice(4), (2, 2, 2, 2))
+
+    @property
+    def dP_de0(self) -> Array:
+        """[…, i, J] = ∂P_iJ/∂e0, which is also −∂d0/∂F_iJ."""
+        return self._block(slice(4), slice(4, 5), (2, 2))
+
+    @property
+    def dd0_de0(self) -> Array:
+        return -self._block(slice(4, 5), slice(4, 5), ())

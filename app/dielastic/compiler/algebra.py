@@ -30,6 +30,10 @@ def product(left: Values, right: Values) -> Values:
     return array(product(right.T, row) for row in left)
 
 
+def determinant(M: Values) -> Value:
+    return inner(M[0], np.roll(M[1], -1) * np.roll(M[2], 1) - np.roll(M[1], 1) * np.roll(M[2], -1))
+
+
 def symmetric(upper: Values, size: int) -> Values:
     """The matrix with this upper triangle, row by row."""
     matrix, (rows, columns) = np.empty((size, size), object), np.triu_indices(size)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dielastic.compiler.algebra import all_finite, symmetric
+from dielastic.compiler.algebra import all_finite, product, symmetric
 from dielastic.compiler.program import Routine, Value, Values, call
 
 _VALUES = ["energy", "P", "e0", "J", "range_margin"]
@@ -33,6 +33,7 @@ class Response:
     in_range: Value
     admissible: Value
     converged: Value
+    state: Values  # (F, d0) as the model saw them.
 
     def numbers(self) -> list[Value]:
         return [self.energy, *self.P.flat, *self.conjugate, *([] if self.tangent is None else self.tangent.flat)]
@@ -59,9 +60,26 @@ class Law:
         (energy,), P, e0, (J, margin), upper = np.split(results, [1, 10, 13, 15])
         admissible = (J > 0) & all_finite([*F.flat, *d0, energy, *P, *e0, J, *upper])
         hessian = symmetric(upper, 12) if tangent else None
-        return Response(energy, P.reshape(3, 3), e0, hessian, margin >= 0, admissible, J * 0 + 1)
+        return Response(energy, P.reshape(3, 3), e0, hessian, margin >= 0, admissible, J * 0 + 1, np.append(F, d0))
 
     def field_and_slope(self, F: Values, d0: Values) -> tuple[Values, Values]:
         """e0 and K = ∂e0/∂d0, at a fraction of the whole tangent's cost."""
         results = call(self.slope, [*F.flat, *d0])
         return results[:3], symmetric(results[3:], 3)
+
+    def across(self, F: Values, d0: Values, normal: Values) -> tuple[Values, Values]:
+        """The gradient and Hessian by (a, d0), where F changes by a ⊗ normal. A constant normal needs few entries."""
+        along = np.zeros((6, 12), object)
+        along[0, :3] = along[1, 3:6] = along[2, 6:9] = normal
+        along[3:, 9:] = np.eye(3)
+        used = [at for at in range(12) if any(isinstance(each, Value) or each for each in along[:, at])]
+        places = 15 + symmetric(np.arange(78), 12)[np.ix_(used, used)]
+        chosen = [*(1 + at for at in used), *places[np.triu_indices(len(used))]]
+        if self.hessian.nodes:
+            name = f"across_{len(used)}"
+            results = call(self.derived(name, lambda: self.hessian.only(name, chosen)), [*F.flat, *d0])
+        else:  # ONNX Runtime computes it, and only as a whole.
+            results = call(self.hessian, [*F.flat, *d0])[chosen]
+        along, hessian = along[:, used], symmetric(results[len(used) :], len(used))
+        hessian = product(product(along, hessian), along.T)
+        return product(along, results[: len(used)]), symmetric(hessian[np.triu_indices(6)], 6)

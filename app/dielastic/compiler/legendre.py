@@ -20,12 +20,19 @@ GROWTH = 4
 
 
 def respond_at_field(law: Law, F: Values, e0: Values, tangent: bool) -> Response:
+    d0, found = solve_d0(law, F, e0) if law.electric else (e0 * 0, e0[0] * 0 + 1)
+    return at_solution(law, F, e0, d0, found, tangent)
+
+
+def at_solution(law: Law, F: Values, e0: Values, d0: Values, found: Value, tangent: bool) -> Response:
     if not law.electric:  # Only e0 = 0 has a solution. The tangent's electric blocks stay zero.
         direct = law.respond(F, e0 * 0, tangent)
         return replace(
-            direct, conjugate=e0 * 0, converged=largest(e0) <= 0, admissible=direct.admissible & all_finite(e0)
+            direct,
+            conjugate=e0 * 0,
+            converged=found & (largest(e0) <= 0),
+            admissible=direct.admissible & all_finite(e0),
         )
-    d0, found = solve_d0(law, F, e0)
     direct = law.respond(F, d0, tangent)
     result = replace(
         direct,

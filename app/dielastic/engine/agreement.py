@@ -22,7 +22,15 @@ def trial_states(form: Form, card: StoredCard, reference: Reference) -> list[Arr
     F = left * np.exp(reach * random.uniform(-1, 1, (STATES, 3)))[:, None] @ right
     largest = card.calibration_range.d0 if card.calibration_range else card.d0_scale
     d0 = reach * (largest or card.d0_scale) * random.normal(size=(STATES, 3))
-    return [F, d0 if form.given == "d0" else reference.run(Form("d0", False), [F, d0])[0][2]]
+    turns = [left * np.sign(np.linalg.det(left))[:, None, None]] * form.oriented
+    if form.membrane:
+        e0 = reference.run(Form("d0", False), [np.tile(np.eye(3), (STATES, 1, 1)), d0 / 4])[0][2]
+        return [F[:, :2, :2].copy(), e0[:, 2].copy(), *turns]
+    return [
+        F,
+        d0 if form.given == "d0" else reference.run(Form("d0", False, form.oriented), [F, d0, *turns])[0][2],
+        *turns,
+    ]
 
 
 @np.errstate(all="ignore")

@@ -11,11 +11,14 @@ from dielastic.engine.states import States
 
 
 def broken_bounds(graph: onnx.GraphProto, card: StoredCard, states: States) -> dict[str, Mask]:
-    states.check_finite()
+    states.check()
     if not (bounds := card.calibration_range):
         return {}
     cut = Cut(graph, [next(node.input[0] for node in graph.node if "range_margin" in node.output)])
-    F, d0 = states.flat()
+    F, d0, *turns = states.flat()
+    for R in turns:
+        left, _, right = np.linalg.svd(R)
+        F, d0 = F @ left @ right, (d0[:, None] @ left @ right)[:, 0].copy()
     parts = [~(cut(F[at : at + CHUNK], d0[at : at + CHUNK])[0] >= 0) for at in range(0, len(F), CHUNK)]
     broken: dict[str, Mask] = {}
     for name, row in zip(bounds.margin_names(bool(card.direction)), np.hstack(parts) if parts else [], strict=False):

@@ -11,13 +11,13 @@ import onnx
 
 from dielastic.arrays import Array, Mask
 from dielastic.card import StoredCard
-from dielastic.compiler.algebra import largest
-from dielastic.compiler.forms import Form, Status, inputs_of, outputs_of, respond, widths
+from dielastic.compiler.algebra import determinant, largest
+from dielastic.compiler.forms import Form, Status, inputs_of, outputs_of, respond, status_of, widths
 from dielastic.compiler.law import Law
 from dielastic.compiler.llvm import machine
 from dielastic.compiler.llvm.batch import CACHE_LINE
 from dielastic.compiler.lowering import lower
-from dielastic.compiler.program import CannotCompile, Value, Values, inner, trace
+from dielastic.compiler.program import CannotCompile, Value, Values, trace
 from dielastic.engine.agreement import disagreement, trial_states
 from dielastic.engine.cores import in_chunks
 from dielastic.engine.reference import Reference
@@ -68,9 +68,9 @@ def _aligned(shape: tuple[int, ...]) -> Array:
 
 
 def _flagged(law: Law, form: Form, d0_scale: float, values: Values) -> list[Value]:
-    *numbers, status = respond(law, form, values)
-    F, d0 = values[:9].reshape(3, 3), values[9:12] if form.given == "d0" else numbers[10:13]
-    J, size = inner(F[0], np.roll(F[1], -1) * np.roll(F[2], 1) - np.roll(F[1], 1) * np.roll(F[2], -1)), largest(F.flat)
+    result = respond(law, form, values)
+    numbers, status, F, d0 = result.numbers(), status_of(result), result.state[:9].reshape(3, 3), result.state[9:]
+    J, size = determinant(F), largest(F.flat)
     moderate = (size < EXTREME) & (size > 1 / EXTREME) & (largest(d0) < EXTREME * d0_scale)
     # Rounding could decide the sign of a smaller determinant.
     flag = (moderate & (1e-14 * size * size * size < J)).choose(status < Status.OUT_OF_RANGE, DOUBTFUL)

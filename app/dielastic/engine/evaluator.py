@@ -13,7 +13,7 @@ from dielastic.engine.bounds import broken_bounds
 from dielastic.engine.states import States
 from dielastic.experiments.load_path import parse_path
 from dielastic.experiments.simulation import Simulation, simulate
-from dielastic.results import FieldResult, Result
+from dielastic.results import FieldResult, MembraneResult, Result
 
 Tensors = dict[str, NDArray[Any]]
 
@@ -25,27 +25,44 @@ def output_names(form: Form) -> list[str]:
 class Evaluator(ABC):
     card: Card
 
-    def evaluate(self, F: ArrayLike, d0: ArrayLike | None = None, tangent: bool = False) -> Result:
-        """e, P and e0 at F of shape (…, 3, 3) and d0 of shape (…, 3). A missing d0 is zero."""
-        return Result(**self._fields(Form("d0", bool(tangent)), F, d0))
+    def evaluate(
+        self, F: ArrayLike, d0: ArrayLike | None = None, tangent: bool = False, *, orientation: ArrayLike | None = None
+    ) -> Result:
+        """e, P and e0 at F of shape (…, 3, 3) and d0 of shape (…, 3). A missing d0 is zero.
 
-    def evaluate_at_field(self, F: ArrayLike, e0: ArrayLike, tangent: bool = False) -> FieldResult:
+        `orientation` is a rotation, or one for each state, whose columns are the model's axes.
+        """
+        return Result(**self._fields(Form("d0", bool(tangent)), F, d0, orientation))
+
+    def evaluate_at_field(
+        self, F: ArrayLike, e0: ArrayLike, tangent: bool = False, *, orientation: ArrayLike | None = None
+    ) -> FieldResult:
         """Ψ, P and d0 at F of shape (…, 3, 3) and e0 of shape (…, 3)."""
-        return FieldResult(**self._fields(Form("e0", bool(tangent)), F, e0))
+        return FieldResult(**self._fields(Form("e0", bool(tangent)), F, e0, orientation))
+
+    def evaluate_membrane(
+        self, F: ArrayLike, e0: ArrayLike | None = None, tangent: bool = False, *, orientation: ArrayLike | None = None
+    ) -> MembraneResult:
+        """Plane stress, at F of shape (…, 2, 2) and e0 of shape (…) across the thickness. A missing e0 is zero."""
+        return MembraneResult(**self._fields(Form("e0", bool(tangent), membrane=True), F, e0, orientation))
 
     def simulate(self, path: str) -> Simulation:
         """The states along a load path such as "P11=0.02,P22=0.02,P33=0,d0_3=0:0.01", and its limit points."""
         return simulate(self, parse_path(path))
 
-    def broken_bounds(self, F: ArrayLike, d0: ArrayLike | None = None) -> dict[str, Mask]:
+    def broken_bounds(
+        self, F: ArrayLike, d0: ArrayLike | None = None, *, orientation: ArrayLike | None = None
+    ) -> dict[str, Mask]:
         """Why states are not `in_range`: each bound of the card's range that some break, and which of them do."""
-        return broken_bounds(*model_file.unpack(self._file()), States.of(Form("d0", False), F, d0))
+        return broken_bounds(*model_file.unpack(self._file()), States.of(Form("d0", False), F, d0, orientation))
 
     @abstractmethod
     def _file(self) -> bytes: ...
 
-    def _fields(self, form: Form, F: ArrayLike, field: ArrayLike | None) -> dict[str, Any]:
-        states = States.of(form, F, field)
+    def _fields(
+        self, form: Form, F: ArrayLike, field: ArrayLike | None, orientation: ArrayLike | None
+    ) -> dict[str, Any]:
+        states = States.of(form, F, field, orientation)
         version, tensors = self._respond(states)
         return {"tangent": None, "version": version, "_F": states.inputs[0].copy(), **tensors}
 

@@ -106,7 +106,7 @@ class Model(Evaluator):
             if any_doubtful:
                 self._settle(states, outputs, in_range)
         else:
-            states.check_finite()
+            states.check()
             flat, statuses = self._reference.run(form, states.flat(), self._threads)
             self._check(states, statuses)
             outputs = [each.reshape(states.batch + each.shape[1:]) for each in flat]
@@ -115,7 +115,7 @@ class Model(Evaluator):
 
     def _settle(self, states: States, outputs: list[Array], in_range: Mask) -> None:
         """The reference judges every state that failed or is extreme, so both back ends raise the same errors."""
-        states.check_finite()
+        states.check()
         flags = in_range.reshape(-1).view(np.uint8)
         doubtful, statuses = np.flatnonzero(flags >= DOUBTFUL), np.zeros(len(flags), np.uint8)
         results, statuses[doubtful] = self._reference.run(
@@ -133,7 +133,7 @@ class Model(Evaluator):
         if len(points := np.flatnonzero(statuses == Status.INADMISSIBLE)):
             raise inadmissible(states.flat()[0], points)
         points = np.flatnonzero(statuses == Status.NOT_CONVERGED)
-        raise not_converged(points, len(statuses), self._reference.law.electric)
+        raise not_converged(points, states, self._reference.law.electric)
 
 
 @lru_cache(1000)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dielastic.arrays import SHAPES, Array, Indices
+from dielastic.arrays import Array, Indices
 from dielastic.compiler.forms import Form, inputs_of
+from dielastic.compiler.orientation import ROUNDING
 from dielastic.errors import InadmissibleState, InvalidRequest, NotConverged
 
 
@@ -19,29 +20,59 @@ class States(NamedTuple):
     batch: tuple[int, ...]
 
     @staticmethod
-    def of(form: Form, F: ArrayLike, field: ArrayLike | None) -> "States":
-        given = form.given
-        F = _floats(F, "F", SHAPES["F"])
-        batch = F.shape[:-2]
-        field = np.zeros((*batch, 3)) if field is None and given == "d0" else _floats(field, given, SHAPES[given])
-        if field.shape[:-1] != batch:
+    def of(form: Form, F: ArrayLike, field: ArrayLike | None, orientation: ArrayLike | None = None) -> "States":
+        """The form becomes an oriented one if there is an orientation."""
+        form = form if form.oriented == (orientation is not None) else form._replace(oriented=not form.oriented)
+        given, shapes = form.given, inputs_of(form)
+        F = _floats(F, "F", shapes["F"])
+        batch, is_zero = F.shape[:-2], field is None and (given == "d0" or form.membrane)
+        field = np.zeros(batch + shapes[given]) if is_zero else _floats(field, given, shapes[given])
+        if form.membrane and not field.ndim:
+            field = np.full(batch, field)
+        if field.shape != batch + shapes[given]:
             raise InvalidRequest(
-                f"F has shape {F.shape}, so {given} needs shape {(*batch, 3)}, but it has {field.shape}. "
+                f"F has shape {F.shape}, so {given} needs shape {batch + shapes[given]}, but it has {field.shape}. "
                 f"Give one {given} for each F."
             )
-        return States(form, [F, field], batch)
+        return States(form, [F, field] if orientation is None else [F, field, _turns(orientation, batch)], batch)
 
     def flat(self) -> list[Array]:
         return [
             each.reshape(-1, *shape) for each, shape in zip(self.inputs, inputs_of(self.form).values(), strict=True)
         ]
 
-    def check_finite(self) -> None:
+    def check(self) -> None:
         for name, values in zip(inputs_of(self.form), self.flat(), strict=True):
             if not all_finite(values):
                 points = not_finite(values)
                 where = _where(points, len(values))
                 raise InvalidRequest(f"{name} holds NaN or infinity {where}). Send finite numbers.", points)
+        if self.form.oriented:
+            _check_rotations(self.flat()[2])
+
+
+def _turns(orientation: ArrayLike, batch: tuple[int, ...]) -> Array:
+    R = _floats(orientation, "orientation", (3, 3))
+    if R.shape[:-2] == batch:
+        return R
+    if R.shape[:-2] not in ((), (1,)):
+        raise InvalidRequest(
+            f"orientation needs shape (3, 3) or {(*batch, 3, 3)}, but it has {R.shape}. "
+            "Give one rotation, or one for each F."
+        )
+    return np.broadcast_to(R.reshape(3, 3), (*batch, 3, 3)).copy()
+
+
+@np.errstate(all="ignore")
+def _check_rotations(R: Array) -> None:
+    skew = np.abs(R.swapaxes(1, 2) @ R - np.eye(3)).max(axis=(1, 2))
+    if len(points := np.flatnonzero(~(skew <= ROUNDING) | (np.linalg.det(R) < 0))):
+        cause = "a reflection" if skew[points[0]] <= ROUNDING else f"RᵀR − I reaches {skew[points[0]]:.2g}"
+        raise InvalidRequest(
+            f"orientation is no rotation {_where(points, len(R))}, {cause}). Its columns must be the model's axes: "
+            "unit vectors at right angles, and right-handed.",
+            points,
+        )
 
 
 def _floats(values: ArrayLike | None, name: str, shape: tuple[int, ...]) -> Array:
@@ -85,7 +116,7 @@ def _where(points: Indices, count: int) -> str:
 @np.errstate(all="ignore")
 def inadmissible(F: Array, points: Indices) -> InadmissibleState:
     """`F` is the whole flat batch."""
-    J = (F[:, 0] * np.cross(F[:, 1], F[:, 2])).sum(axis=1)
+    J = np.linalg.det(F) if F.shape[1] == 2 else (F[:, 0] * np.cross(F[:, 1], F[:, 2])).sum(axis=1)
     inverted = points[J[points] <= 0]
     causes = []
     if len(inverted):
@@ -98,7 +129,14 @@ def inadmissible(F: Array, points: Indices) -> InadmissibleState:
     return InadmissibleState(" ".join(causes), points)
 
 
-def not_converged(points: Indices, count: int, electric: bool) -> NotConverged:
+def not_converged(points: Indices, states: States, electric: bool) -> NotConverged:
+    count = math.prod(states.batch)
+    if states.form.membrane and (electric or not states.flat()[1][points[0]]):
+        return NotConverged(
+            f"No stable state frees the membrane's faces {_where(points, count)}). The field crushes its thickness, "
+            "or the model is not elliptic there. Cut the load step.",
+            points,
+        )
     if not electric:
         cause = "the model has no electric response. Leave the field at zero, or calibrate with one"
         return NotConverged(f"No d0 gives this e0 {_where(points, count)}), because {cause}.", points)
