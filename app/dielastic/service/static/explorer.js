@@ -1,25 +1,19 @@
-// The explorer page. Whatever comes from a model is set as text, never as markup.
+// The explorer page: its form, the model's card, and the requests.
 
-import { plot, short } from "./plot.js";
+import { EXPERIMENTS, defaultField, defaultPrestress, defaultSpan, isCharged, pathOf, scalesOf } from "./experiments.js";
+import { describe } from "./results.js";
+import { element, short } from "./text.js";
 
-const STATES = 61;
+// Keys of a card's provenance that get a row of their own.
+const CONSTANTS = { "shear modulus": "Shear modulus", "bulk modulus": "Bulk modulus", permittivity: "Permittivity" };
+const AT_REST = JSON.stringify({ F: [[[1, 0, 0], [0, 1, 0], [0, 0, 1]]], tangent: true });
 const $ = (id) => document.getElementById(id);
-const matrix = (a, b, c, F12 = 0, F13 = 0) => [[a, F12, F13], [0, b, 0], [0, 0, c]];
-
-// Every path keeps J = 1, except the one that is about volume.
-const PATHS = {
-  "Uniaxial stretch along X1": { label: "F11", range: [0.5, 2], F: (t) => matrix(t, t ** -0.5, t ** -0.5) },
-  "Uniaxial stretch along X3": { label: "F33", range: [0.5, 2], F: (t) => matrix(t ** -0.5, t ** -0.5, t) },
-  "Biaxial stretch of X1 and X2": { label: "F11 = F22", range: [0.7, 1.6], F: (t) => matrix(t, t, t ** -2) },
-  "Shear F12": { label: "F12", range: [-1, 1], F: (t) => matrix(1, 1, 1, t) },
-  "Shear F13": { label: "F13", range: [-1, 1], F: (t) => matrix(1, 1, 1, 0, t) },
-  "Change of volume": { label: "J", range: [0.8, 1.2], F: (t) => matrix(t ** (1 / 3), t ** (1 / 3), t ** (1 / 3)) },
-  "Field ramp, clamped": { label: "fraction of the field", range: [0, 1.5], F: () => matrix(1, 1, 1), ramp: true },
-};
-const P_NAMES = [1, 2, 3].flatMap((i) => [1, 2, 3].map((j) => `P${i}${j}`));
 
 let cards = new Map();
 let latest = 0;
+const scalesByVersion = new Map();
+// The inputs that were typed into. The others follow the model and the experiment.
+const edited = new Set();
 
 async function ask(path, body) {
   const key = $("key").value.trim();
@@ -32,10 +26,6 @@ async function ask(path, body) {
   return answer;
 }
 
-function element(tag, text, className = "") {
-  return Object.assign(document.createElement(tag), { textContent: text, className });
-}
-
 function showCard(card) {
   const span = (interval) => `${short(interval.min)} to ${short(interval.max)}`;
   const percent = (value) => `${Number((100 * value).toPrecision(2))}%`;
@@ -44,13 +34,14 @@ function showCard(card) {
   const rows = {
     Description: card.description,
     Version: card.version,
-    Symmetry: card.symmetry + (card.direction ? `, about (${card.direction.map(short).join(", ")})` : ""),
+    Symmetry: card.symmetry + (card.direction ? `, about (${card.direction.map((each) => short(each)).join(", ")})` : ""),
     Stability: card.polyconvex ? "polyconvex" : "not guaranteed",
     Units: card.units,
+    ...Object.fromEntries(Object.entries(CONSTANTS).map(([key, name]) => [name, card.provenance[key]])),
     Range: range ? `stretches ${span(range.stretch)}, J ${span(range.J)}, |d0| to ${short(range.d0)}` : "not recorded",
     Errors: Object.entries(card.scores).map(([name, fit]) => `${name}: ${errors(fit)}`).join("; "),
     Network: `hidden layers of ${card.hidden_layers.join(", ") || "none"}, on ${card.inputs.join(", ")}`,
-    Provenance: Object.values(card.provenance).join("; "),
+    Provenance: Object.entries(card.provenance).flatMap(([name, text]) => (Object.hasOwn(CONSTANTS, name) ? [] : [text])).join("; "),
   };
   const filled = Object.entries(rows).filter(([, text]) => text);
   $("card").replaceChildren(...filled.flatMap(([name, text]) => [element("dt", name), element("dd", text)]));
@@ -63,56 +54,70 @@ function curl(route, body) {
   return `curl ${quoted(new URL(route, document.baseURI).href)}${key} \\\n  -d ${quoted(body)}`;
 }
 
-async function draw(turn) {
-  if (!$("controls").checkValidity()) throw new Error("From, To and the field must be numbers.");
-  const path = PATHS[$("path").value];
-  const [from, to, field] = ["from", "to", "field"].map((id) => $(id).valueAsNumber);
-  const tidy = (value) => Number(value.toPrecision(12));
-  const ts = Array.from({ length: STATES }, (_, at) => tidy(from + ((to - from) * at) / (STATES - 1)));
-  const F = ts.map((t) => path.F(t).map((row) => row.map(tidy)));
-  if (!F.flat(2).every(Number.isFinite)) throw new Error(`${path.label} must stay above zero.`);
-  const d0 = ts.map((t) => [0, 1, 2].map((axis) => (`${axis}` === $("axis").value ? tidy(field * (path.ramp ? t : 1)) : 0)));
+function fillForm(card, scales) {
+  for (const option of $("path").options) option.disabled = !scales.electric && isCharged(EXPERIMENTS[option.value]);
+  if ($("path").selectedOptions[0].disabled) $("path").selectedIndex = 0;
+  const experiment = EXPERIMENTS[$("path").value];
+  const charged = isCharged(experiment);
+  const field = scales.electric && !charged ? $("held").value : "";
+  const units = card.column_units;
+  const offer = (id, shown, label, unit, value) => {
+    $(id).disabled = $(id).parentElement.hidden = !shown;
+    $(id).previousElementSibling.textContent = unit ? `${label} [${unit}]` : label;
+    if (shown && !edited.has(id)) $(id).value = value;
+  };
+  offer("prestress", experiment.prestressed, "Prestress", units.P, defaultPrestress(scales));
+  const [from, to] = defaultSpan(experiment, card, scales, $("prestress").valueAsNumber);
+  offer("from", !charged, `${experiment.ramped[0]} from`, "", from);
+  offer("to", true, charged ? "Charge d0_3 up to" : "to", charged && units.d0, to);
+  offer("field", field, field, units[field], field && defaultField(field, card, scales));
+  $("axis").parentElement.hidden = !field;
+  $("held").parentElement.hidden = charged || !scales.electric;
+  $("passive").hidden = scales.electric;
+  $("about").textContent = experiment.about;
+  return { experiment, field };
+}
 
-  const route = `models/${encodeURIComponent($("model").value)}/evaluate`;
-  const body = JSON.stringify({ F, d0 });
-  const result = await ask(route, body);
-  if (turn !== latest) return;
-  if (result.version !== cards.get(result.model).version) {
-    cards.set(result.model, await ask(`models/${encodeURIComponent(result.model)}`));
-    showCard(cards.get($("model").value));
+function readPath(experiment, field) {
+  const invalid = $("controls").querySelector("input:invalid");
+  if (invalid) throw new Error(`Type a number into “${invalid.previousElementSibling.textContent}”.`);
+  const held = Object.fromEntries((experiment.prestressed ?? []).map((name) => [name, $("prestress").valueAsNumber]));
+  if (field) held[`${field}_${$("axis").value}`] = $("field").valueAsNumber;
+  return pathOf(experiment, isCharged(experiment) ? 0 : $("from").valueAsNumber, $("to").valueAsNumber, held);
+}
+
+async function draw(turn) {
+  const name = $("model").value;
+  const model = `models/${encodeURIComponent(name)}`;
+  let card = cards.get(name);
+  showCard(card);
+  if (!scalesByVersion.has(card.version)) {
+    scalesByVersion.set(card.version, scalesOf(card, (await ask(`${model}/evaluate`, AT_REST)).tangent[0]));
     if (turn !== latest) return;
   }
-  plot($("plot-P"), path.label, ts, P_NAMES, result.P.map((P) => P.flat()), result.in_range);
-  plot($("plot-e0"), path.label, ts, ["e0_1", "e0_2", "e0_3"], result.e0, result.in_range);
-  const outside = result.in_range.filter((inside) => !inside).length;
-  $("summary").textContent = !cards.get(result.model).calibration_range
-    ? "This model records no calibration range."
-    : outside
-      ? `${outside} of ${STATES} states are outside the calibration range. They are shaded.`
-      : "Every state is inside the calibration range.";
-  $("curl").textContent = curl(route, body);
-  $("copy").textContent = "Copy";
-}
-
-function chooseModel() {
-  const card = cards.get($("model").value);
+  const { experiment, field } = fillForm(card, scalesByVersion.get(card.version));
+  const body = JSON.stringify({ path: readPath(experiment, field) });
+  const result = await ask(`${model}/simulate`, body);
+  if (result.version !== card.version) cards.set(name, (card = await ask(model)));
+  if (turn !== latest) return;
   showCard(card);
-  $("field").value = Number(((card.calibration_range?.d0 ?? card.d0_scale) / 2).toPrecision(1));
-}
-
-function choosePath() {
-  [$("from").value, $("to").value] = PATHS[$("path").value].range;
+  const { findings, figures, summary } = describe(result, experiment, field, card);
+  $("findings").replaceChildren(...findings);
+  $("plots").replaceChildren(...figures);
+  $("summary").textContent = summary;
+  $("curl").textContent = curl(`${model}/simulate`, body);
+  $("copy").textContent = "Copy";
 }
 
 async function update() {
   const turn = ++latest;
   let message = "";
+  $("results").setAttribute("aria-busy", true);
   try {
     if (!cards.size) {
       cards = new Map((await ask("models")).map((card) => [card.name, card]));
       if (!cards.size) throw new Error("The service has no models.");
       $("model").replaceChildren(...[...cards.keys()].map((name) => new Option(name, name)));
-      chooseModel();
     }
     await draw(turn);
   } catch (error) {
@@ -122,6 +127,7 @@ async function update() {
   $("error").textContent = message;
   $("error").hidden = !message;
   $("results").hidden = Boolean(message);
+  $("results").setAttribute("aria-busy", false);
 }
 
 async function copy() {
@@ -131,11 +137,12 @@ async function copy() {
   $("copy").textContent = copied || document.execCommand("copy") ? "Copied" : "Press Ctrl+C";
 }
 
-$("path").replaceChildren(...Object.keys(PATHS).map((name) => new Option(name, name)));
-$("model").addEventListener("change", chooseModel);
-$("path").addEventListener("change", choosePath);
+$("path").replaceChildren(...Object.keys(EXPERIMENTS).map((name) => new Option(name, name)));
+$("model").addEventListener("change", () => edited.clear());
+$("path").addEventListener("change", () => ["from", "to"].forEach((id) => edited.delete(id)));
+$("held").addEventListener("change", () => edited.delete("field"));
+$("controls").addEventListener("input", (event) => edited.add(event.target.id));
 $("controls").addEventListener("change", update);
 $("controls").addEventListener("submit", (event) => event.preventDefault());
 $("copy").addEventListener("click", copy);
-choosePath();
 update();

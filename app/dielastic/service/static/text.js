@@ -1,0 +1,12 @@
+// Whatever comes from a model is set as text, never as markup.
+
+export function element(tag, text = "", className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+export function short(value, digits = 4) {
+  const rounded = Number(value.toPrecision(digits));
+  return rounded && (Math.abs(rounded) < 1e-3 || Math.abs(rounded) >= 1e5) ? rounded.toExponential() : `${rounded}`;
+}
+
+export const withUnit = (value, unit) => (unit ? `${short(value)} ${unit}` : short(value));
