@@ -16,6 +16,9 @@ fi
 packages=
 has chromium || packages="$packages chromium"
 has cc || packages="$packages gcc libc6-dev"
+has g++ || packages="$packages g++"
+has clang || packages="$packages clang"
+has gfortran || packages="$packages gfortran"
 has npm || packages="$packages npm"
 has curl || packages="$packages curl"
 if [ -z "$packages" ] && has nginx; then exit 0; fi

@@ -12,6 +12,7 @@ from typer import Argument, Option
 import dielastic
 from dielastic.checks.requirements import check_model
 from dielastic.console import counted, say, warn
+from dielastic.emission.targets import emit_file
 from dielastic.errors import DielasticError, InvalidRequest, brief
 from dielastic.experiments.command import simulate_file
 from dielastic.tables.evaluation import evaluate_file
@@ -98,6 +99,18 @@ def simulate(
 ) -> None:
     """Run a virtual experiment, and report limit points such as pull-in. Exits with 1 if a path cannot be solved."""
     raise typer.Exit(0 if simulate_file(model, paths, output) else 1)
+
+
+@app.command()
+def emit(
+    model: ModelName,
+    output: Output,
+    to: Annotated[str, Option(metavar="{c,fortran,abaqus,calculix}", help="The language or solver.")],
+    name: Annotated[str | None, Option(help="Of the functions or the module. [default: the model's]")] = None,
+) -> None:
+    """Write a model as one source file, for a solver that has no Python."""
+    warn(*emit_file(model, to, name, output).card.warnings)
+    say(f"Wrote {output}. Its head says how to call it.")
 
 
 @app.command()

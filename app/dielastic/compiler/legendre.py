@@ -10,7 +10,7 @@ import numpy as np
 
 from dielastic.compiler.algebra import all_finite, invert, largest, product, symmetric
 from dielastic.compiler.law import Law, Response
-from dielastic.compiler.program import HUGE, Value, Values, array, inner, iterate, trace
+from dielastic.compiler.program import HUGE, TINY, Value, Values, array, inner, iterate, trace
 
 MAX_ITERATIONS = 200
 # A last Newton step of this relative size leaves an error near its square.
@@ -63,10 +63,10 @@ def _newton_step(law: Law, values: Values) -> list[Value]:
     found = convex & (length <= LAST_STEP * largest(d0))
 
     # The residual may not move at all, but a step that falls short has lowered e − e0 · d0.
-    better = convex & ((size < lowest) | (inner(residual, step / taken) > 0))
+    better = convex & ((size < lowest) | (inner(residual, step / taken.at_least(TINY)) > 0))
     stuck = ~better & ~(taken > 1e-12 * largest(base))
-    longer = newton * (taken > 0).choose((GROWTH * taken / length).at_most(1), 1.0)
-    shorter = step * (lowest / size).sqrt().at_least(1e-3).at_most(0.5)
+    longer = newton * (taken > 0).choose(GROWTH * taken / length.at_least(GROWTH * taken + TINY), 1.0)
+    shorter = step * (lowest.at_most(size) / size.at_least(TINY)).sqrt().at_least(1e-3).at_most(0.5)
     base = found.choose(d0 + newton, better.choose(d0, base))
     return [*base, *better.choose(longer, shorter), better.choose(size, lowest), found, found | stuck]
 

@@ -12,7 +12,7 @@ from dielastic.compiler.algebra import all_finite, invert, largest, product, sym
 from dielastic.compiler.law import Law, Response
 from dielastic.compiler.legendre import LAST_STEP, MAX_ITERATIONS, at_solution
 from dielastic.compiler.orientation import out_of_model
-from dielastic.compiler.program import HUGE, Value, Values, array, inner, iterate, trace
+from dielastic.compiler.program import HUGE, TINY, Value, Values, array, inner, iterate, trace
 
 # A stiff volume multiplies what is left of the thickness's error, so its last step is smaller than that of d0.
 LAST_THICKNESS_STEP = 1e-8
@@ -70,8 +70,8 @@ def _newton_step(law: Law, values: Values) -> list[Value]:
 
     slope = inner(gradient, step)
     better = downhill & (slope <= 0.5 * descent) & all_finite(newton)
-    onward = newton * (LONGEST * z[2] / length).at_most(1)
-    cut = (descent / (descent + abs(slope))).at_least(1e-3).at_most(0.5)
+    onward = newton * (LONGEST * z[2] / length.at_least(LONGEST * z[2]))
+    cut = (descent / (descent + abs(slope) + TINY)).at_least(1e-3).at_most(0.5)
     stalled = ~(largest(step[:3]) > 1e-12 * base[2]) & ~(largest(step[3:]) > 1e-12 * largest(base[3:]))
     found = small & convex
     return [

@@ -20,6 +20,8 @@ from numpy.typing import NDArray
 # Compiling takes time in proportion to this, some seconds at the limit.
 MAX_OPERATIONS = 60_000
 HUGE = float(np.finfo(float).max)
+# A divisor is kept above this, since a solver may trap the exception even where the quotient is not used.
+TINY = 1e-300
 
 # What each scalar operation means, for numbers and for arrays.
 SCALAR: dict[str, Callable[..., Any]] = {

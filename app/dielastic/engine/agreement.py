@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from dielastic.arrays import Array
 from dielastic.card import StoredCard
 from dielastic.compiler.forms import Form, Status, inputs_of, outputs_of
-from dielastic.engine.reference import Reference
+from dielastic.compiler.law import Law
+from dielastic.compiler.program import CannotCompile
+from dielastic.engine.reference import Reference, interpret
 
 STATES = 43  # Several groups of lanes, and a part of one.
 TOLERANCE = 1e-10
@@ -56,3 +58,13 @@ def disagreement(form: Form, reference: Reference, arrays: Sequence[NDArray[Any]
         if not (errors <= TOLERANCE * (sizes + np.median(sizes)) + 1e-300).all():
             return f"on {name}, by {np.nanmax(errors / (sizes + np.median(sizes))):.1g} of its size"
     return None
+
+
+def check_program(law: Law, card: StoredCard, reference: Reference) -> None:
+    """For a program that will be printed, and compiled elsewhere."""
+    for form in (Form("d0", True), Form("e0", False)):
+        inputs = trial_states(form, card, reference)
+        outputs, statuses = interpret(law, form, inputs, {})
+        arrays = [each[statuses < Status.INADMISSIBLE] for each in (*inputs, *outputs, statuses == Status.IN_RANGE)]
+        if cause := disagreement(form, reference, arrays):
+            raise CannotCompile(f"its program and ONNX Runtime disagree {cause}")

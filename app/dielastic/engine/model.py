@@ -15,7 +15,10 @@ from dielastic.arrays import Array, Mask, Statuses
 from dielastic.bundled import BUNDLED, model_paths
 from dielastic.card import Card
 from dielastic.compiler.forms import Form, Status, outputs_of
+from dielastic.compiler.law import Law
+from dielastic.compiler.lowering import lower
 from dielastic.compiler.program import CannotCompile
+from dielastic.engine.agreement import check_program
 from dielastic.engine.compiled import COMPILING, DOUBTFUL, FAILED, Compiled, Kernel
 from dielastic.engine.cores import available_cores
 from dielastic.engine.evaluator import Evaluator, Tensors
@@ -66,6 +69,10 @@ class Model(Evaluator):
     def engine(self) -> str:
         """The back end that answers: "compiled" or "onnxruntime"."""
         return "compiled" if self._kernels or self._kernel(USUAL_FORMS[0]) else "onnxruntime"
+
+    def _verified_law(self) -> Law:
+        check_program(law := lower(self._graph, self._reference.law.electric), self.card, self._reference)
+        return law
 
     def _prepare(self, forms: Iterable[Form] = USUAL_FORMS) -> None:
         """Compile now what would otherwise be compiled at its first call."""

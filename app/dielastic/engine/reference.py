@@ -75,14 +75,22 @@ class Reference:
         return statuses
 
     def _interpreted(self, form: Form, inputs: list[Array], outputs: list[Array]) -> Array:
-        rows = np.vstack(
-            [each.reshape(-1, width).T for each, width in zip(inputs, widths(inputs_of(form)), strict=True)]
-        )
-        results = np.asarray(interpreter.run(routine_of(self.law, form), rows, self._externals))
-        *parts, statuses = np.split(results, np.cumsum(widths(outputs_of(form))))
-        for output, part in zip(outputs, parts, strict=True):
-            output.reshape(len(output), -1)[:] = part.T
-        return statuses[0]
+        results, statuses = interpret(self.law, form, inputs, self._externals)
+        for output, result in zip(outputs, results, strict=True):
+            output[:] = result
+        return statuses
+
+
+def interpret(
+    law: Law, form: Form, inputs: Sequence[Array], externals: interpreter.Externals
+) -> tuple[list[Array], Array]:
+    """The outputs and the statuses of a flat batch, by NumPy."""
+    rows = np.vstack([each.reshape(-1, width).T for each, width in zip(inputs, widths(inputs_of(form)), strict=True)])
+    results = np.asarray(interpreter.run(routine_of(law, form), rows, externals))
+    *parts, statuses = np.split(results, np.cumsum(widths(outputs_of(form))))
+    return [part.T.reshape(-1, *shape) for part, shape in zip(parts, outputs_of(form).values(), strict=True)], statuses[
+        0
+    ]
 
 
 def _rows(cut: Cut, size: int, u: Array) -> Array:

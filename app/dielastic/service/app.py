@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException
 
 from dielastic import __version__
 from dielastic.errors import brief
-from dielastic.service import inference_routes, model_routes, openapi
+from dielastic.service import inference_routes, model_routes, openapi, source_routes
 from dielastic.service.evaluation import Service, service_of
 from dielastic.service.gateway import Gateway
 from dielastic.service.settings import Settings
@@ -45,6 +45,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.service = service
     app.add_middleware(Gateway, settings=settings, metrics=service.metrics)
     app.include_router(model_routes.router)
+    app.include_router(source_routes.router)
     app.include_router(inference_routes.router)
     app.get("/metrics", tags=["operations"], response_class=PlainTextResponse, responses=openapi.errors(401))(metrics)
     app.get("/", include_in_schema=False)(explorer)

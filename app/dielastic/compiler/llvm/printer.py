@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable
 
+from dielastic.compiler.layout import Layout
 from dielastic.compiler.llvm import elementary
-from dielastic.compiler.llvm.layout import Layout
 from dielastic.compiler.llvm.text import Function, bits, declarations
 from dielastic.compiler.program import Routine
 from dielastic.compiler.schedule import terms

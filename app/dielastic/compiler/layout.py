@@ -1,7 +1,7 @@
 """A routine cut into short sections, with a place in a work array for each value that passes between them.
 
-LLVM's time grows faster than a function's length, and what it spills goes on a stack that may be small. With short
-sections, the time is linear and the stack is bounded for any model.
+A compiler's time grows faster than a function's length, and what it spills goes on a stack that may be small. With
+short sections, the time is linear and the stack is bounded for any model.
 """
 
 from collections import defaultdict

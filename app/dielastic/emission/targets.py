@@ -1,0 +1,45 @@
+"""A model's source file for each target."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from dielastic.compiler.program import CannotCompile
+from dielastic.emission import c_library, fortran_module
+from dielastic.emission.job import Job, identifier
+from dielastic.engine import Model, load
+from dielastic.errors import InvalidFile, InvalidRequest, brief
+from dielastic.files import check_distinct, check_writable, write_bytes
+
+
+class Target(NamedTuple):
+    source: Callable[[Job], str]
+    suffix: str  # Compilers tell the language, and Fortran's form, from it.
+
+
+TARGETS = {
+    "c": Target(c_library.source, ".c"),
+    "fortran": Target(fortran_module.source, ".f90"),
+}
+
+
+def target_of(to: str) -> Target:
+    if to not in TARGETS:
+        raise InvalidRequest(f"There is no target {brief(to)}. Choose from {', '.join(TARGETS)}.")
+    return TARGETS[to]
+
+
+def emit(model: Model, to: str, name: str | None = None) -> str:
+    target, name = target_of(to), identifier(name, model.card.name)
+    try:
+        return target.source(Job(name, model.card, model._verified_law()))
+    except CannotCompile as cause:
+        raise InvalidFile(f"The model {brief(model.card.name)} cannot be written as source, because {cause}.") from None
+
+
+def emit_file(model: str, to: str, name: str | None, output: Path) -> Model:
+    check_writable(output)
+    check_distinct([output], [Path(model)])
+    loaded = load(model, engine="onnxruntime")
+    write_bytes(output, emit(loaded, to, name).encode("ascii"))
+    return loaded
