@@ -11,6 +11,7 @@ import psutil
 import dielastic
 from benchmarks.measure import race, resident_mb, table, verdict, watching
 from benchmarks.peers import jax_peer, torch_peer
+from benchmarks.source import emitted_loop
 from benchmarks.wire import LIVENESS, Wire, binary_request, json_request
 from dielastic.bundled import BUNDLED, model_paths
 from dielastic.checks.sampling import sample_states
@@ -54,6 +55,7 @@ def main() -> None:
                 "engine": partial(model.evaluate, F, d0, True),
                 "engine without the tangent": partial(model.evaluate, F, d0),
                 "engine, given e0": partial(model.evaluate_at_field, F, expected.e0, True),
+                "emitted C, one core": emitted_loop(model, u, expected, Path(folder)),
                 "ONNX Runtime": partial(model_of(FIELDS, "onnxruntime").evaluate, F, d0, True),
                 "ONNX Runtime, given e0": partial(
                     model_of(FIELDS, "onnxruntime").evaluate_at_field, F, expected.e0, True
@@ -78,7 +80,7 @@ def main() -> None:
     best = {name: f", in batches of {size}" for name, (size, _) in peers.items()}
     table(["way", "µs a state"], ([name + best.get(name, ""), f"{each:.2f}"] for name, each in us.items()))
     table(["one state with its tangent", "µs"], ([name, f"{1e6 * each:.0f}"] for name, each in trips.items()))
-    targets = {"engine": 12, "engine, given e0": 3, "binary HTTP": 4}
+    targets = {"engine": 12, "engine, given e0": 3, "binary HTTP": 4, "emitted C, one core": 3}
     rows = [[f"{name}, speed against JAX", *verdict(us["JAX"] / us[name], "≥", each)] for name, each in targets.items()]
     gain = us["ONNX Runtime, layers of 16, 16"] / us["engine, layers of 16, 16"]
     rows += [
@@ -92,17 +94,27 @@ def main() -> None:
 
 
 def bundled_models() -> None:
-    rows = []
+    times, turns = {}, states(N, seed=1, strain=0)[0]
     for name in model_paths(BUNDLED):
         model = dielastic.load(name)
         F, d0 = (np.resize(each, (N, *each.shape[1:])) for each in sample_states(model, N, np.random.default_rng(0)))
-        forms = {
-            "d0": partial(model.evaluate, F, d0),
-            "e0": partial(model.evaluate_at_field, F, model.evaluate(F, d0).e0),
+        e0, flat = model.evaluate(F, d0).e0, np.linalg.cholesky((F.mT @ F)[:, :2, :2]).mT.copy()
+        # The same states, seen from other axes.
+        F_turned, d0_turned, e0_turned = F @ turns.mT, np.matvec(turns, d0), np.matvec(turns, e0)
+        runners = {
+            "given d0": partial(model.evaluate, F, d0, True),
+            "given e0": partial(model.evaluate_at_field, F, e0, True),
+            "d0, no tangent": partial(model.evaluate, F, d0),
+            "e0, no tangent": partial(model.evaluate_at_field, F, e0),
+            "d0, oriented": partial(model.evaluate, F_turned, d0_turned, True, orientation=turns),
+            "e0, oriented": partial(model.evaluate_at_field, F_turned, e0_turned, True, orientation=turns),
+            "membrane": partial(model.evaluate_membrane, flat, 0.3 * e0[:, 2], True),
         }
-        seconds = race(
-            {f"{given}{tangent}": partial(run, tangent) for tangent in (True, False) for given, run in forms.items()}, 7
-        )
-        rows.append([name, *(f"{1e6 * each / N:.2f}" for each in seconds.values())])
-    header = ["µs a state", "given d0", "given e0", "d0, no tangent", "e0, no tangent"]
-    table(header, rows)
+        times[name] = {way: 1e6 * each / N for way, each in race(runners, 7).items()}
+    table(["µs a state", *runners], ([name, *(f"{us:.2f}" for us in each.values())] for name, each in times.items()))
+    targets = [("d0, oriented", "given d0", 1.5), ("e0, oriented", "given e0", 1.5), ("membrane", "given e0", 4)]
+    rows = [
+        [f"{way}, against {plain}", *verdict(max(each[way] / each[plain] for each in times.values()), "≤", most)]
+        for way, plain, most in targets
+    ]
+    table(["the worst of these models", "measured", "target", ""], rows)

@@ -31,7 +31,7 @@ def test_the_examples_run(server, tmp_path, path):
         if name:
             (tmp_path / name).write_text(code)
         elif language in RUNNERS:
-            for program in re.findall(r"^(curl|npm|cc) ", code, re.MULTILINE):
+            for program in re.findall(r"^(curl|npm|cc|gfortran) ", code, re.MULTILINE):
                 tool(program)
             code = re.sub(r"(?<=127\.0\.0\.1[: ])8000", str(server.port), code)
             output = succeed(code, command=RUNNERS[language], cwd=tmp_path, env=environment).stdout

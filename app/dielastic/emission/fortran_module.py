@@ -10,6 +10,7 @@ from dielastic.emission.job import STATUSES, Job
 
 # A quiet NaN. The IEEE modules would make every call save and restore the processor's flags.
 _NAN = "transfer(9221120237041090560_selected, 1d0)"
+_OPTIONAL = ("tangent", "orientation")
 
 
 def source(job: Job) -> str:
@@ -44,25 +45,29 @@ def _entry(name: str, form: Form) -> list[str]:
     body = []
     for intent, tensors in (("in", inputs), ("out", outputs)):
         for key, (_, _, shape) in tensors.items():
-            optional, size = ", optional" * (key in ("tangent", "orientation")), ",".join(map(str, shape))
+            optional, size = ", optional" * (key in _OPTIONAL), ",".join(map(str, shape))
             body.append(f"double precision, intent({intent}){optional} :: {key}{f'({size})' * bool(shape)}")
     body += [
         "integer, intent(out) :: status",
         "integer, parameter :: selected = selected_int_kind(18)",
+        "integer :: i",
         f"double precision :: x({plain + 9}), y({whole + 1})",
     ]
-    for key, (start, end, shape) in inputs.items():
-        value = f"reshape(transpose({key}), [{end - start}])" if len(shape) == 2 else key
-        body.append("if (present(orientation)) " * (key == "orientation") + f"x({start + 1}:{end}) = {value}")
+    body += (line for key, slot in inputs.items() for line in _copy(key, *slot, "x({part}) = {tensor}"))
     for oriented in (False, True):
         for tangent in (False, True):
             when = f"{'.not. ' * (not oriented)}present(orientation) .and. {'.not. ' * (not tangent)}present(tangent)"
             body.append(f"if ({when}) call {form._replace(oriented=oriented, tangent=tangent).name}(x, y)")
-    body += [f"status = nint(y(merge({whole + 1}, {without + 1}, present(tangent))))", f"if (status > 1) y = {_NAN}"]
-    for key, (start, end, shape) in outputs.items():
-        value = f"y({start + 1}:{end})" if shape else f"y({end})"
-        if len(shape) == 2:  # The tangent is its own transpose.
-            value = f"reshape({value}, {[*shape]})" if key == "tangent" else f"transpose(reshape({value}, {[*shape]}))"
-        body.append("if (present(tangent)) " * (key == "tangent") + f"{key} = {value}")
+    body += [f"status = int(y(merge({whole + 1}, {without + 1}, present(tangent))))", f"if (status > 1) y = {_NAN}"]
+    body += (line for key, slot in outputs.items() for line in _copy(key, *slot, "{tensor} = y({part})"))
     head = f"pure recursive subroutine {name}({', '.join(_arguments(form))})"
     return [head, *indented(body), f"end subroutine {name}", ""]
+
+
+def _copy(key: str, start: int, end: int, shape: tuple[int, ...], statement: str) -> list[str]:
+    """A matrix goes row by row. `reshape` would need the compiler's own library."""
+    if len(shape) < 2:
+        return [statement.format(part=f"{start + 1}:{end}" if shape else end, tensor=key)]
+    size, guard = shape[0], f"if (present({key})) " * (key in _OPTIONAL)
+    row = statement.format(part=f"{start + 1}+{size}*i:{start + size}+{size}*i", tensor=f"{key}(i+1,:)")
+    return [f"do i = 0, {size - 1}", f"  {guard}{row}", "end do"]

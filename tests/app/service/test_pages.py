@@ -181,6 +181,11 @@ def test_markup_stays_text_and_both_pages_can_send_the_key(tmp_path, page):
             json.loads(succeed("-c", f"DIELASTIC_API_KEY=secret; {command}", command=["sh"]).stdout)["model"] == markup
         )
 
+        with page.expect_download() as download:
+            page.click("#sources [value=c]")
+        assert download.value.suggested_filename == "img_src_x_onerror_alert_1_x.c"
+        assert "int img_src_x_onerror_alert_1_x_evaluate(" in download.value.path().read_text()
+
         page.goto(f"{server.url}/docs")
         page.click("button.authorize")
         page.fill(".modal-ux input", "secret")

@@ -15,15 +15,35 @@ const scalesByVersion = new Map();
 // The inputs that were typed into. The others follow the model and the experiment.
 const edited = new Set();
 
-async function ask(path, body) {
+async function send(path, body) {
   const key = $("key").value.trim();
   const headers = { "Content-Type": "application/json", ...(key && { Authorization: `Bearer ${key}` }) };
   const reply = await fetch(path, { method: body ? "POST" : "GET", body, headers });
+  if (reply.ok) return reply;
   if (reply.status === 401) $("key-label").hidden = false;
   const answer = await reply.json().catch(() => ({ error: `The service answered with HTTP ${reply.status}.` }));
   if (reply.status === 401) throw new Error("This service needs its API key. Type it into the form.");
-  if (!reply.ok) throw new Error(answer.error);
-  return answer;
+  throw new Error(answer.error);
+}
+
+const ask = async (path, body) => (await send(path, body)).json();
+
+// A plain link could not send the key.
+async function download(button) {
+  button.disabled = true;
+  $("source-error").hidden = true;
+  try {
+    const reply = await send(`models/${encodeURIComponent($("model").value)}/source/${button.value}`);
+    const link = element("a", "");
+    link.download = reply.headers.get("Content-Disposition").match(/filename="(.*)"/)[1];
+    link.href = URL.createObjectURL(new Blob([await reply.blob()], { type: "application/octet-stream" }));
+    link.click();
+    setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+  } catch (error) {
+    $("source-error").textContent = error.message;
+    $("source-error").hidden = false;
+  }
+  button.disabled = false;
 }
 
 function showCard(card) {
@@ -144,5 +164,6 @@ $("held").addEventListener("change", () => edited.delete("field"));
 $("controls").addEventListener("input", (event) => edited.add(event.target.id));
 $("controls").addEventListener("change", update);
 $("controls").addEventListener("submit", (event) => event.preventDefault());
+for (const button of $("sources").children) button.addEventListener("click", () => download(button));
 $("copy").addEventListener("click", copy);
 update();
