@@ -14,13 +14,14 @@ import orjson
 from dielastic import errors
 from dielastic.arrays import Array
 from dielastic.card import Card
-from dielastic.compiler.forms import inputs_of, outputs_of
+from dielastic.compiler.forms import Form, inputs_of, outputs_of
 from dielastic.connections import TRY_ELSEWHERE, Connections
 from dielastic.engine.evaluator import Evaluator, Tensors
 from dielastic.engine.states import States
 from dielastic.errors import (
     DielasticError,
     InadmissibleState,
+    InvalidRequest,
     NotConverged,
     Overloaded,
     TooLarge,
@@ -118,6 +119,8 @@ class RemoteModel(Evaluator):
                 continue
             except (InadmissibleState, NotConverged) as error:
                 failures.append((piece, error))
+            except InvalidRequest as error:
+                raise _explained(error, states.form) from None
             if len(versions) > 1:
                 return None
             start = piece.stop
@@ -186,6 +189,17 @@ def _error_of(reply: httpx.Response) -> DielasticError:
     except (ValueError, KeyError, TypeError):  # A proxy's page.
         kind = {401: errors.Unauthorized, 413: TooLarge, 503: Overloaded}.get(reply.status_code, Unreachable)
         return kind(f"HTTP {reply.status_code} from {reply.url.host}: {errors.brief(reply.text, 200)}")
+
+
+def _explained(error: InvalidRequest, form: Form) -> InvalidRequest:
+    """The states have passed the checks here, so a service that finds the request malformed does not know the form."""
+    unknown = ["evaluate_membrane"] * form.membrane + ["orientation"] * form.oriented
+    if error.points or not unknown:
+        return error
+    return InvalidRequest(
+        f"The service does not know {' or '.join(unknown)}. Upgrade it, or run the model here with dielastic.load. "
+        f"It answered: {error}"
+    )
 
 
 def _merged(failures: list[tuple[slice, DielasticError]], count: int) -> DielasticError:

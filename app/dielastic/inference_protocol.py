@@ -14,8 +14,9 @@ HEADER_LENGTH = "Inference-Header-Content-Length"
 ENGINE = "Dielastic-Engine"
 DTYPES: dict[str, np.dtype[Any]] = {"FP64": np.dtype("<f8"), "FP32": np.dtype("<f4"), "BOOL": np.dtype("?")}
 
-# A request gets the first form that takes all its inputs. A model's metadata describes the first.
-FORMS = [Form(given, True) for given in CONJUGATE]
+# A request gets the first form that takes all its inputs, and its shape of F. A model's metadata describes the first.
+FORMS = [Form(given, True, oriented) for oriented in (False, True) for given in CONJUGATE]
+FORMS += [Form("e0", True, oriented, membrane=True) for oriented in (False, True)]
 INPUTS = tuple(dict.fromkeys(name for form in FORMS for name in inputs_of(form)))
 OUTPUTS = tuple(dict.fromkeys(name for form in FORMS for name in output_names(form)))
 
@@ -62,7 +63,10 @@ class InferParameters(Parameters):
 
 
 class InferRequest(Message):
-    """F with d0, F alone for d0 = 0, or F with e0 for the form given the field. No `outputs` means all."""
+    """F with d0, F alone for d0 = 0, or F with e0 for the form given the field. No `outputs` means all.
+
+    F of shape [N, 2, 2] is a membrane, with e0 of shape [N]. Each form takes an orientation, [N, 3, 3] or [3, 3].
+    """
 
     model_config = ConfigDict(
         json_schema_extra={

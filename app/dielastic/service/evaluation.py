@@ -11,6 +11,7 @@ from fastapi import Request
 from dielastic.engine import Model
 from dielastic.engine.cores import available_cores
 from dielastic.engine.evaluator import Tensors
+from dielastic.engine.model import USUAL_FORMS
 from dielastic.engine.states import States
 from dielastic.experiments.load_path import LoadPath
 from dielastic.experiments.simulation import Simulation, simulate
@@ -40,6 +41,8 @@ class Service:
         self._evaluator = ThreadPoolExecutor(2, "dielastic-evaluate")
         # Paths wait for each other, and never for the threads that a solver's batches need.
         self._simulator = ThreadPoolExecutor(1, "dielastic-simulate")
+        # Requests wait here for a form's first use, and leave those threads to the forms that are ready.
+        self._compiler = ThreadPoolExecutor(1, "dielastic-compile")
 
     async def parse(self, request: Request, parse: Callable[[bytearray], T]) -> T:
         body = await read_body(request, Exchange.of(request).ticket, self.settings)
@@ -50,7 +53,10 @@ class Service:
         check_points(points, self.settings.max_points)
         exchange.ticket.hold(points)
         exchange.details |= {"model": model.card.name, "version": model.card.version, "points": points}
-        is_quick = points <= _INLINE_POINTS and model._is_prepared(states.form)
+        if not model._is_prepared(states.form):
+            await _run(self._compiler, lambda: model._prepare([states.form]))
+        # Where ONNX Runtime answers or judges a failed state, the other forms are slow even for one state.
+        is_quick = points <= _INLINE_POINTS and states.form in USUAL_FORMS
         _, outputs = await _run(None if is_quick else self._evaluator, lambda: model._respond(states))
         exchange.details |= {
             "engine": model.engine,

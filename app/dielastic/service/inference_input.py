@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import ValidationError
 
-from dielastic.arrays import SHAPES, Array
+from dielastic.arrays import MEMBRANE_SHAPES, Array
 from dielastic.compiler.forms import Form, inputs_of
 from dielastic.engine.evaluator import output_names
 from dielastic.engine.states import States
@@ -25,6 +25,7 @@ _UNSUPPORTED = {
 }
 # The content types under which MLServer decodes a tensor as something else.
 _NOT_NUMBERS = ("str", "base64", "datetime", "pillow_image")
+_MEMBRANE = "A 2 × 2 F is a membrane. "
 
 
 @dataclass(frozen=True)
@@ -43,15 +44,16 @@ def read_inference(body: bytearray, name: str, version: str, header_length: str 
 
     _check_addressee(request, name, version)
     _check_parameters(request)
-    form = _form_of([tensor.name for tensor in request.inputs])
+    form = _form_of(request.inputs)
     tensors, rest = {}, memoryview(body)[length:]
     for tensor in request.inputs:
-        tensors[tensor.name], rest = _read_tensor(tensor, rest, max_points)
+        tensors[tensor.name], rest = _read_tensor(tensor, form, rest, max_points)
     if rest:
         raise InvalidRequest(f"{len(rest)} bytes follow the last tensor. Check each binary_data_size.")
 
     binary = _wanted_outputs(request, form)
-    states = States.of(form._replace(tangent="tangent" in binary), tensors["F"], tensors.get(form.given))
+    form = form._replace(tangent="tangent" in binary)
+    states = States.of(form, tensors["F"], tensors.get(form.given), tensors.get("orientation"))
     return Inference(states, request.id, binary)
 
 
@@ -87,13 +89,19 @@ def _others(parameters: Parameters | None) -> dict[str, object]:
     return {key: value for key, value in (extra or {}).items() if value is not None}
 
 
-def _form_of(names: list[str]) -> Form:
+def _form_of(tensors: list[InputTensor]) -> Form:
+    names = [tensor.name for tensor in tensors]
+    is_membrane = any(each.name == "F" and tuple(each.shape[1:]) == MEMBRANE_SHAPES["F"] for each in tensors)
+    forms = [form for form in FORMS if form.membrane == is_membrane]
     if "F" in names and len(set(names)) == len(names):
-        for form in FORMS:
+        for form in forms:
             if inputs_of(form).keys() >= set(names):
                 return form
-    choices = ", or ".join(" and ".join(inputs_of(form)) for form in FORMS)
-    raise InvalidRequest(f"The inputs must be F, or {choices}, but they are {', '.join(sorted(names))}.")
+    choices = ", or ".join(" and ".join(inputs_of(form)) for form in forms if not form.oriented)
+    raise InvalidRequest(
+        f"{_MEMBRANE * is_membrane}The inputs must be F, or {choices}, with or without orientation, "
+        f"but they are {', '.join(sorted(names))}."
+    )
 
 
 def _json_length(header: str | None, size: int) -> int:
@@ -104,10 +112,12 @@ def _json_length(header: str | None, size: int) -> int:
     return int(header)
 
 
-def _read_tensor(tensor: InputTensor, rest: memoryview, max_points: int) -> tuple[Array, memoryview]:
+def _read_tensor(tensor: InputTensor, form: Form, rest: memoryview, max_points: int) -> tuple[Array, memoryview]:
     name, shape, dtype = tensor.name, tensor.shape, DTYPES[tensor.datatype]
-    if tuple(shape[1:]) != SHAPES[name]:
-        raise InvalidRequest(f"{name} needs shape [N, {', '.join(map(str, SHAPES[name]))}], but it has {shape}.")
+    is_one_rotation = name == "orientation" and tuple(shape) == inputs_of(form)[name]
+    if tuple(shape[1:]) != inputs_of(form)[name] and not is_one_rotation:
+        needed = ", ".join(["N", *map(str, inputs_of(form)[name])])
+        raise InvalidRequest(f"{_MEMBRANE * form.membrane}{name} needs shape [{needed}], but it has {shape}.")
     size, count = tensor.parameters and tensor.parameters.binary_data_size, math.prod(shape)
     if (size is None) == (tensor.data is None):
         raise InvalidRequest(f"{name} needs either data or parameters.binary_data_size, and not both.")
@@ -116,10 +126,10 @@ def _read_tensor(tensor: InputTensor, rest: memoryview, max_points: int) -> tupl
             f"{name} has a binary_data_size of {size}, but {tensor.datatype} of shape {shape} "
             f"takes {count * dtype.itemsize} bytes."
         )
-    check_points(shape[0], max_points)
+    check_points(1 if is_one_rotation else shape[0], max_points)
     if size is None:
         nested = bool(tensor.data and isinstance(tensor.data[0], list))
-        values = to_array(tensor.data, name, SHAPES[name] if nested else ())
+        values = to_array(tensor.data, name, tuple(shape[1:]) if nested else ())
         if values.size != count:
             raise InvalidRequest(f"{name} has {values.size} numbers, but its shape {shape} takes {count}.")
         return values.reshape(shape), rest

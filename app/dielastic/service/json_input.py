@@ -26,7 +26,7 @@ def check_points(points: int, max_points: int) -> None:
 def parse_object(body: bytearray, max_points: int) -> dict[str, Any]:
     if len(body) > _SAFE_BYTES:
         commas = body.count(b",")
-        check_points((commas - _SPARE) // 12, max_points)
+        check_points((commas - _SPARE) // _numbers_per_state(body), max_points)
         if body.count(b"[") + body.count(b"{") > commas + _SPARE:
             raise InvalidRequest("The body is nested too deeply to be a batch of states.")
     encoding = json.detect_encoding(bytes(body[:4]))
@@ -37,6 +37,13 @@ def parse_object(body: bytearray, max_points: int) -> dict[str, Any]:
     if not isinstance(message, dict):
         raise InvalidRequest(f"The body must be a JSON object, but it is {_kind(message)}.")
     return message
+
+
+def _numbers_per_state(body: bytearray) -> int:
+    """At most: F, the field, and an orientation if the body names one."""
+    # Inside its quotes, the little-endian spelling is also a part of the big-endian one.
+    is_oriented = any("orientation".encode(each) in body for each in ("utf-8", "utf-16-le", "utf-32-le"))
+    return 21 if is_oriented else 12
 
 
 def to_array(values: Any, name: str, shape: tuple[int, ...]) -> Array:

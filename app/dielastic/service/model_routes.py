@@ -1,14 +1,14 @@
 """The /models routes."""
 
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 from urllib.parse import quote
 
 from fastapi import APIRouter, Path, Request, Response
 
-from dielastic.arrays import SHAPES
+from dielastic.arrays import Array
 from dielastic.card import Card
-from dielastic.compiler.forms import Form, Given
+from dielastic.compiler.forms import Form, inputs_of
 from dielastic.engine.states import States
 from dielastic.errors import InvalidRequest, TooLarge, brief
 from dielastic.experiments.load_path import MAX_LENGTH, LoadPath, parse_path
@@ -16,13 +16,15 @@ from dielastic.experiments.simulation import as_message
 from dielastic.inference_protocol import ENGINE
 from dielastic.service import openapi
 from dielastic.service.evaluation import service_of
-from dielastic.service.json_input import parse_object, to_array
+from dielastic.service.json_input import check_points, parse_object, to_array
 from dielastic.service.replies import json_reply
 from dielastic.service.schemas import (
     EvaluateReply,
     EvaluateRequest,
     FieldReply,
     FieldRequest,
+    MembraneReply,
+    MembraneRequest,
     SimulateReply,
     SimulateRequest,
 )
@@ -33,9 +35,10 @@ router = APIRouter(prefix="/models", tags=["models"], responses=openapi.errors(4
 
 # A state of a path costs several evaluations and linear solves.
 _MAX_PATH_STATES = 10_000
+_GIVEN_D0, _GIVEN_E0, _MEMBRANE = Form("d0", False), Form("e0", False), Form("e0", False, membrane=True)
 _KEYS = {
-    given: {key: field.is_required() for key, field in schema.model_fields.items()}
-    for given, schema in (("d0", EvaluateRequest), ("e0", FieldRequest))
+    form: {key: field.is_required() for key, field in schema.model_fields.items()}
+    for form, schema in ((_GIVEN_D0, EvaluateRequest), (_GIVEN_E0, FieldRequest), (_MEMBRANE, MembraneRequest))
 }
 
 
@@ -47,7 +50,7 @@ _KEYS = {
 )
 async def evaluate(name: Name, request: Request) -> Response:
     """The energy, P and e0 at each (F, d0), and the tangent if asked for."""
-    return await _answer(request, name, "d0")
+    return await _answer(request, name, _GIVEN_D0)
 
 
 @router.post(
@@ -58,7 +61,18 @@ async def evaluate(name: Name, request: Request) -> Response:
 )
 async def evaluate_at_field(name: Name, request: Request) -> Response:
     """The free energy, P and d0 at each (F, e0), and the tangent if asked for."""
-    return await _answer(request, name, "e0")
+    return await _answer(request, name, _GIVEN_E0)
+
+
+@router.post(
+    "/{name}/evaluate-membrane",
+    response_model=MembraneReply,
+    responses=openapi.errors(),
+    openapi_extra=openapi.body(MembraneRequest),
+)
+async def evaluate_membrane(name: Name, request: Request) -> Response:
+    """A film in plane stress: the free energy, P, d0 and the thickness stretch at each 2 × 2 F and e0 across it."""
+    return await _answer(request, name, _MEMBRANE)
 
 
 @router.post(
@@ -98,10 +112,10 @@ async def download_model(name: Name, request: Request) -> Response:
     return Response(bytes(model), media_type="application/octet-stream", headers=headers)
 
 
-async def _answer(request: Request, name: str, given: Given) -> Response:
+async def _answer(request: Request, name: str, form: Form) -> Response:
     service = service_of(request)
     model = service.registry.get(name)
-    states = await service.parse(request, partial(_read_states, given=given, max_points=service.settings.max_points))
+    states = await service.parse(request, partial(_read_states, form=form, max_points=service.settings.max_points))
     outputs = await service.evaluate(request, model, states)
     return json_reply({"model": name, "version": model.card.version} | outputs, outputs.values())
 
@@ -117,8 +131,8 @@ def _read_path(body: bytearray, max_points: int) -> LoadPath:
     return parse_path(message["path"], max_states=min(max_points, _MAX_PATH_STATES))
 
 
-def _read_states(body: bytearray, given: Given, max_points: int) -> States:
-    message, keys = parse_object(body, max_points), _KEYS[given]
+def _read_states(body: bytearray, form: Form, max_points: int) -> States:
+    message, keys = parse_object(body, max_points), _KEYS[form]
     for key in message:
         if key not in keys:
             hint = " To give e0, post to evaluate-at-field." if key == "e0" else ""
@@ -129,6 +143,20 @@ def _read_states(body: bytearray, given: Given, max_points: int) -> States:
     tangent = message.get("tangent", False)
     if not isinstance(tangent, bool):
         raise InvalidRequest("tangent must be true or false.")
-    F = to_array(message["F"], "F", SHAPES["F"])
-    field = to_array(message[given], given, SHAPES[given]) if given in message else None
-    return States.of(Form(given, tangent), F, field)
+    shapes = inputs_of(form._replace(oriented=True))
+    inputs = {name: _read_input(message[name], name, shape) for name, shape in shapes.items() if name in message}
+    check_points(len(inputs["F"]), max_points)
+    return States.of(form._replace(tangent=tangent), inputs["F"], inputs.get(form.given), inputs.get("orientation"))
+
+
+def _read_input(values: Any, name: str, shape: tuple[int, ...]) -> Array:
+    """An orientation, and a membrane's e0, may be one for all states."""
+    depth, first = 0, values
+    while type(first) is list and first:
+        depth, first = depth + 1, first[0]
+    if (name == "orientation" or not shape) and depth == len(shape) and type(first) in (int, float):
+        try:
+            return to_array([values], name, shape)[0]
+        except InvalidRequest:
+            raise InvalidRequest(f"{name} must be 3 rows of 3 numbers, or a list of one such for each F.") from None
+    return to_array(values, name, shape)

@@ -8,14 +8,14 @@ from pydantic.json_schema import models_json_schema
 
 from dielastic.inference_protocol import InferRequest
 from dielastic.service.access import is_public
-from dielastic.service.schemas import ErrorReply, EvaluateRequest, FieldRequest, SimulateRequest
+from dielastic.service.schemas import ErrorReply, EvaluateRequest, FieldRequest, MembraneRequest, SimulateRequest
 
 _REFERENCE = "#/components/schemas/{model}"
 _ERRORS = {
     401: "The API key is missing or wrong.",
     404: "No such model. The message lists the models.",
     413: "Too many points, or too large a body. The message gives the limit.",
-    422: "A malformed request, an inadmissible state, or a field for which no d0 was found.",
+    422: "A malformed request, an inadmissible state, or a field for which no d0 or no thickness was found.",
     503: "The queue is full. Try again after Retry-After seconds.",
 }
 BINARY = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
@@ -37,7 +37,7 @@ def complete_schema(app: FastAPI, needs_key: bool) -> None:
     """FastAPI caches the schema that it returns, so these edits are what it serves."""
     schema = app.openapi()
     components = schema["components"]
-    requests: list[type[BaseModel]] = [EvaluateRequest, FieldRequest, SimulateRequest, InferRequest]
+    requests: list[type[BaseModel]] = [EvaluateRequest, FieldRequest, MembraneRequest, SimulateRequest, InferRequest]
     _, found = models_json_schema([(model, "validation") for model in requests], ref_template=_REFERENCE)
     components["schemas"] |= found["$defs"]
     components["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}

@@ -10,6 +10,10 @@ from dielastic.inference_protocol import TensorMetadata
 
 Row12 = Annotated[list[float], Field(min_length=12, max_length=12)]
 Tangent = Annotated[list[Row12], Field(min_length=12, max_length=12)]
+Row2 = Annotated[list[float], Field(min_length=2, max_length=2)]
+PlaneMatrix = Annotated[list[Row2], Field(min_length=2, max_length=2)]
+Row5 = Annotated[list[float], Field(min_length=5, max_length=5)]
+MembraneTangent = Annotated[list[Row5], Field(min_length=5, max_length=5)]
 
 _EXAMPLE_F = [[[1.1, 0.2, 0], [0, 1, 0], [0, 0, 0.91]]]
 
@@ -23,6 +27,10 @@ class _Request(BaseModel):
 
     F: list[Matrix] = Field(description="Deformation gradients: F[n][i][J] = ∂x_i/∂X_J, with det F > 0.")
     tangent: bool = Field(default_factory=bool, description="Also return the tangent. False if left out.")
+    orientation: list[Matrix] | Matrix = Field(
+        default_factory=list,
+        description="A rotation for each F, or one for all. Its columns are the model's axes in the global frame.",
+    )
 
 
 class EvaluateRequest(_Request):
@@ -41,6 +49,17 @@ class FieldRequest(_Request):
     model_config = _example(F=_EXAMPLE_F, e0=[[0, 0, 0.05]], tangent=True)
 
     e0: list[Vector] = Field(description="One material electric field for each F.")
+
+
+class MembraneRequest(_Request):
+    """A batch of states of a film in plane stress, whose thickness lies along X3."""
+
+    model_config = _example(F=[[[1.1, 0.1], [0, 1.05]]], e0=[0.02], tangent=True)
+
+    F: list[PlaneMatrix] = Field(description="Deformation gradients in the plane, with det F > 0.")
+    e0: list[float] | float = Field(
+        default_factory=list, description="The field across the thickness for each F, or one for all. Zero if left out."
+    )
 
 
 class _Reply(BaseModel):
@@ -65,6 +84,17 @@ class FieldReply(_Reply):
     """The free energy Ψ(F, e0) = e − e0 · d0 and its derivatives."""
 
     d0: list[Vector] = Field(description="The material electric displacement.")
+
+
+class MembraneReply(_Reply):
+    """The free energy Ψ of a film with free faces, for each unit of reference volume, and its derivatives."""
+
+    P: list[PlaneMatrix] = Field(description="The first Piola-Kirchhoff stress in the plane.")
+    tangent: list[MembraneTangent] = Field(
+        default_factory=list, description="The second derivative of Ψ by F11, F12, F21, F22 and e0. Only if asked for."
+    )
+    d0: list[float] = Field(description="The material electric displacement across the thickness.")
+    thickness_stretch: list[float]
 
 
 class SimulateRequest(BaseModel):

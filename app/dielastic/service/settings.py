@@ -11,7 +11,7 @@ from dielastic.engine.model import Engine
 from dielastic.service.origins import as_browsers_send
 from dielastic.service.root_path import tidy_root
 
-# One state as JSON with 17 digits, indented by four, is just under this.
+# One state as JSON with 17 digits, indented by four, is just under this. So is one with an orientation, not indented.
 BYTES_PER_POINT = 640
 
 

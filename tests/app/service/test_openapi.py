@@ -71,4 +71,4 @@ def test_schemathesis_finds_no_failure_and_no_reply_outside_the_schema(server, t
     flags = ["--checks", f"{checks},negative_data_rejection", "--seed", 1, "--max-examples", 40]
     flags += ["--phases", "examples,coverage,fuzzing"]
     output = succeed("run", f"{server.url}/openapi.json", *flags, command=[BIN / "schemathesis"], cwd=tmp_path).stdout
-    assert "Tested: 16" in output
+    assert "Tested: 18" in output
