@@ -14,7 +14,16 @@ from dielastic.arrays import SHAPES, Array
 from dielastic.engine.states import not_finite
 from dielastic.errors import InvalidFile, brief
 from dielastic.files import read_bytes
-from dielastic.tables.columns import GROUPS, PATH, components, identify, plain
+from dielastic.tables.columns import (
+    GROUPS,
+    ORIENTATION,
+    PATH,
+    components,
+    identify,
+    names_an_orientation,
+    plain,
+    unread_orientation,
+)
 from dielastic.tables.stresses import AMBIGUOUS, SYMBOLS, Stress, choose, symbol_of
 from dielastic.tables.table import Table
 
@@ -37,8 +46,11 @@ def read_npz(path: Path, required: Collection[str], optional: Collection[str], s
     if missing := [group for group in required if group not in arrays]:
         raise InvalidFile(f"{path}: the array {missing[0]} is missing.")
 
-    tensors = {group: _batch(path, group, arrays[group]) for group in [*required, *optional] if group in arrays}
+    groups = [group for group in (*required, *optional, ORIENTATION) if group in arrays]
+    tensors = {group: _batch(path, group, arrays[group]) for group in groups}
     batch = tensors["F"].shape[:-2]
+    if ORIENTATION in tensors and tensors[ORIENTATION].shape[:-2] in ((), (1,)):
+        tensors[ORIENTATION] = np.broadcast_to(tensors[ORIENTATION].reshape(3, 3), (*batch, 3, 3))
     for group, values in tensors.items():
         if values.shape != batch + SHAPES[group]:
             raise InvalidFile(f"{path}: {group} has shape {arrays[group].shape}, but F has {arrays['F'].shape}.")
@@ -55,6 +67,7 @@ def read_npz(path: Path, required: Collection[str], optional: Collection[str], s
     warnings = (
         [f"{path}: d0 is taken as zero; the arrays {', '.join(map(brief, unknown))} are not used."] if ignored else []
     )
+    warnings += [] if ORIENTATION in tensors else unread_orientation(path, unknown)
     table = Table(path, np.arange(len(tensors["F"])) + 1, tensors, paths, warnings=warnings)
     return table.converted(measure, doubtful=symbol == AMBIGUOUS and not stress)
 
@@ -63,8 +76,13 @@ def _load(path: Path) -> tuple[dict[str, NDArray[Any]], list[str]]:
     arrays, unknown = {}, []
     try:
         with np.load(io.BytesIO(read_bytes(path)), allow_pickle=False) as archive:
+            is_oriented = names_an_orientation(archive.files)
             for key in archive.files:
                 name = _TENSORS.get(key.lower().replace("_", "")) or symbol_of(plain(key)) or identify(key)[0]
+                if name in GROUPS[ORIENTATION] and not is_oriented:
+                    name = None
+                elif plain(key) in (ORIENTATION, "r") and _holds_orientation(plain(key), np.asarray(archive[key])):
+                    name = ORIENTATION
                 if name in arrays:
                     raise ValueError(f"two of its arrays could be {name}")
                 if name:
@@ -74,6 +92,13 @@ def _load(path: Path) -> tuple[dict[str, NDArray[Any]], list[str]]:
     except (ValueError, OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InvalidFile(f"{path}: cannot be read as plain NumPy arrays: {error}.") from None
     return arrays, unknown
+
+
+def _holds_orientation(key: str, values: NDArray[Any]) -> bool:
+    """Labels such as "warp" do not, nor does an R that is no matrix."""
+    if key == ORIENTATION:
+        return values.dtype.kind not in "US"
+    return values.ndim > 1 and (values.shape[-2:] == (3, 3) or values.shape[-1] == 9)
 
 
 def _batch(path: Path, group: str, values: NDArray[Any]) -> Array:

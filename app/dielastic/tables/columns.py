@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from dielastic.errors import InvalidRequest, brief
 from dielastic.tables.stresses import symbol_of
@@ -12,7 +12,9 @@ GROUPS = {
     "d0": [f"d0_{i}" for i in "123"],
     "P": [f"P{i}{j}" for i in "123" for j in "123"],
     "e0": [f"e0_{i}" for i in "123"],
+    "orientation": [f"R{i}{j}" for i in "123" for j in "123"],
 }
+ORIENTATION = "orientation"
 PATH = "path"
 SKIP = "_"
 NO_UNIT = {"", "-", "[-]", "(-)", "[]", "[1]", "(1)"}
@@ -20,11 +22,14 @@ NO_UNIT = {"", "-", "[-]", "(-)", "[]", "[1]", "(1)"}
 _SPELLINGS = (
     {name.lower().replace("_", ""): name for names in GROUPS.values() for name in names}
     | {f"{letter}{i}": f"{letter}0_{i}" for letter in "de" for i in "123"}
+    | {ORIENTATION + name[1:]: name for name in GROUPS[ORIENTATION]}
     | dict.fromkeys(["path", "loadpath", "pathid", "pathname"], PATH)
 )
 _AXES = str.maketrans("xyz", "123")
 # "P11 [Pa]", "P11 (Pa)", "P11 / Pa", "P11 in Pa"
 _UNIT = re.compile(r"(.+?)\s*(?:\[([^\[\]]*)\]|\((.*)\)|/\s*(.+)|\sin\s+(.+))")
+
+_LIKE_ORIENTATION = re.compile(r"orient|^rot|euler|quaternion|^q_?11", re.IGNORECASE)
 
 
 def plain(text: str) -> str:
@@ -60,13 +65,27 @@ def suggests_a_field(heading: str) -> bool:
     return bool(re.match(r"[de]_?0?(?![a-z])|.*(field|displacement|charge|volt)", heading[:80].lower()))
 
 
+def names_an_orientation(headings: Iterable[object]) -> bool:
+    """One or two columns such as R12 are something else, perhaps a resistance."""
+    found = [plain(str(each)) for each in headings if identify(each)[0] in GROUPS[ORIENTATION]]
+    return len(found) > 2 or any(each.startswith(ORIENTATION) for each in found)
+
+
+def unread_orientation(source: object, unknown: Iterable[str]) -> list[str]:
+    """A warning for a table that has no orientation, if some of its other columns may be meant as one."""
+    if not (meant := [each for each in unknown if _LIKE_ORIENTATION.search(each[:80])]):
+        return []
+    return [f"{source}: no state is turned. An orientation needs R11 to R33. Not used: {', '.join(map(brief, meant))}."]
+
+
 def count_known(headings: Sequence[object]) -> int:
     return len({identify(heading)[0] for heading in headings} - {None})
 
 
 def expand(spec: str) -> list[str]:
     """The headings that `--columns F,P,_,_` stands for."""
-    groups = {name.lower(): names for name, names in GROUPS.items()} | {"d": GROUPS["d0"], "e": GROUPS["e0"]}
+    groups = {name.lower(): names for name, names in GROUPS.items()}
+    groups |= {"d": GROUPS["d0"], "e": GROUPS["e0"], "r": GROUPS[ORIENTATION]}
     headings = []
     for word in (word.strip() for word in spec.split(",")):
         if word.lower() in groups:
@@ -77,7 +96,7 @@ def expand(spec: str) -> list[str]:
             headings.append(word)
         else:
             raise InvalidRequest(
-                f"--columns: unknown name {brief(word)}. Use F, d0, P, e0, cauchy, pk2, path, "
+                f"--columns: unknown name {brief(word)}. Use F, d0, P, e0, cauchy, pk2, orientation, path, "
                 "one column such as F12, or _ to skip."
             )
     return headings

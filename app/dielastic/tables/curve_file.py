@@ -115,6 +115,11 @@ class _Reader:
         self._headings = [text_of(heading) for heading in header[1]]
         while not self._headings[-1]:
             self._headings.pop()
+        if tensor_columns.names_an_orientation(self._headings):
+            raise InvalidFile(
+                f"{self._place}: a curve table takes no orientation. Its specimens lie along the model's axes. "
+                "Remove the columns R11 to R33, or use a table of tensors."
+            )
         self._positions: dict[str, int] = {}
         self._units: dict[str, str] = {}
         self._first_short_row = 0

@@ -15,6 +15,7 @@ from dielastic.errors import InvalidFile, NotConverged
 from dielastic.experiments.law import Law, split
 from dielastic.experiments.specimens import solve_curves
 from dielastic.files import check_distinct
+from dielastic.tables.columns import ORIENTATION
 from dielastic.tables.curve_file import check_curves_path, is_curve_table, read_curves, write_curves
 from dielastic.tables.curves import Curves
 from dielastic.tables.reader import read_table
@@ -34,10 +35,12 @@ def evaluate_file(name: str, states: Path, columns: str | None, at_field: bool, 
     _check_units(table, model.card)
     given: Given = "e0" if "e0" in table.tensors else "d0"
     field = table.tensors.get(given, table.d0)
+    method = model.evaluate if given == "d0" else model.evaluate_at_field
     with table.naming_rows():
-        result = model.evaluate(table.F, field) if given == "d0" else model.evaluate_at_field(table.F, field)
+        result = method(table.F, field, orientation=table.orientation)
     fields = {given: field, CONJUGATE[given]: getattr(result, CONJUGATE[given])}
     numbers = {"F": table.F, "d0": fields["d0"], "P": result.P, "e0": fields["e0"], "energy": result.energy}
+    numbers |= {} if table.orientation is None else {ORIENTATION: table.orientation}
     write_table(output, numbers, table.texts({"in_range": ["1" if inside else "0" for inside in result.in_range]}))
     _warn_outside(table.rows, result.in_range)
     return len(table.F)

@@ -11,13 +11,26 @@ import numpy as np
 from dielastic.arrays import SHAPES, Array
 from dielastic.errors import InvalidFile, brief
 from dielastic.tables.arrays_file import read_npz
-from dielastic.tables.columns import GROUPS, NO_UNIT, PATH, SKIP, components, expand, identify, suggests_a_field
+from dielastic.tables.columns import (
+    GROUPS,
+    NO_UNIT,
+    ORIENTATION,
+    PATH,
+    SKIP,
+    components,
+    expand,
+    identify,
+    names_an_orientation,
+    suggests_a_field,
+    unread_orientation,
+)
 from dielastic.tables.grid import Grid, Row, file_kind, is_blank, is_comment, sheet_grid, text_grid, text_of
 from dielastic.tables.numbers import Notation, is_number
 from dielastic.tables.stresses import AMBIGUOUS, SYMBOLS, Stress, choose
 from dielastic.tables.table import Table
 
 _BLOCK_ROWS = 10_000
+_UNITLESS = ("F", ORIENTATION)
 _OTHER_STRESSES = {name for symbol in SYMBOLS if symbol != "P" for name in components(symbol)}
 
 
@@ -28,7 +41,7 @@ def read_table(
     optional: Collection[str] = ("d0",),
     stress: Stress | None = None,
 ) -> Table:
-    """`columns` describes a file with no header. Only the required and optional tensors are read.
+    """`columns` describes a file with no header. Only the required and optional tensors are read, and an orientation.
 
     P may come from another measure of stress, which the headings or `stress` name.
     """
@@ -59,9 +72,11 @@ class _Reader:
         self._positions: dict[str, int] = {}
         self._units: dict[str, str] = {}
         self._stress_names: dict[str, str] = {}  # What the file calls the columns that are read as P.
+        carried = set() if reads_stress else set(_OTHER_STRESSES)  # Like any other column.
+        carried.update([] if names_an_orientation(self._headings) else GROUPS[ORIENTATION])
         for position, heading in enumerate(self._headings):
             name, unit = identify(heading)
-            if name in _OTHER_STRESSES and not reads_stress:  # They are carried along like any other column.
+            if name in carried:
                 continue
             if name in self._positions:
                 raise InvalidFile(
@@ -73,7 +88,7 @@ class _Reader:
 
     def read(self, required: Collection[str], optional: Collection[str], stress: Stress | None) -> Table:
         symbol, measure = self._find_stress(stress) if "P" in required else ("P", "first-piola")
-        groups = [*required, *(group for group in optional if self._positions.keys() & GROUPS[group])]
+        groups = [*required, *(group for group in (*optional, ORIENTATION) if self._positions.keys() & GROUPS[group])]
         names = [name for group in groups for name in GROUPS[group]]
         others = {
             position: heading
@@ -105,8 +120,9 @@ class _Reader:
             {group: part.reshape(-1, *SHAPES[group]) for group, part in zip(groups, parts, strict=True)},
             labels if PATH in self._positions else None,
             {f"{name} ({at + 1})" if name in repeated else name: texts[at] for at, name in others.items()},
-            {group: unit for group in groups if group != "F" and (unit := self._unit(group))},
-            self._unread_field(list(others.values())),
+            {group: unit for group in groups if group not in _UNITLESS and (unit := self._unit(group))},
+            self._unread_field(list(others.values()))
+            + ([] if ORIENTATION in groups else unread_orientation(self._path, others.values())),
         )
         return table.converted(measure, doubtful=symbol == AMBIGUOUS and not stress)
 
@@ -194,7 +210,8 @@ class _Reader:
         def cells_of(chosen: list[str]) -> Iterator[Any]:
             return (cells[self._positions[name]] for _, cells in self._rows() for name in chosen)
 
-        notation = Notation(cells_of(GROUPS["F"]), cells_of(names[9:]))
+        small = [name for name in names if any(name in GROUPS[group] for group in _UNITLESS)]
+        notation = Notation(cells_of(small), cells_of([name for name in names if name not in small]))
 
         def read(number: int, cells: list[Any], name: str) -> float:
             cell = self._cell(number, cells, name)

@@ -8,7 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from dielastic.arrays import Array, Indices
-from dielastic.errors import DielasticError, InvalidFile
+from dielastic.compiler.forms import Form
+from dielastic.engine.states import States
+from dielastic.errors import DielasticError, InvalidFile, InvalidRequest
+from dielastic.tables.columns import ORIENTATION
 from dielastic.tables.stresses import AMBIGUOUS_WARNING, Stress, first_piola
 
 
@@ -16,7 +19,7 @@ from dielastic.tables.stresses import AMBIGUOUS_WARNING, Stress, first_piola
 class Table:
     source: Path
     rows: Indices  # The row of the file that each state came from.
-    tensors: dict[str, Array]  # Those of F, d0, P and e0 that it has.
+    tensors: dict[str, Array]  # Those of F, d0, P, e0 and orientation that it has.
     paths: list[str] | None = None
     other_columns: dict[str, list[str]] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
@@ -32,6 +35,12 @@ class Table:
                 f"and it must be positive ({len(inverted)} of {len(J)} rows). "
                 "F is the deformation gradient, which is I at rest."
             )
+        if self.orientation is not None:
+            try:
+                States.of(Form("d0", False), self.F, None, self.orientation).check()
+            except InvalidRequest as error:
+                row = self.rows[error.points[0]]
+                raise InvalidFile(f"{self.source}: row {row}, columns R11 to R33: {error}", error.points) from None
 
     @property
     def F(self) -> Array:
@@ -40,6 +49,19 @@ class Table:
     @property
     def d0(self) -> Array:
         return self.tensors.get("d0", np.zeros((len(self.F), 3)))
+
+    @property
+    def orientation(self) -> Array | None:
+        return self.tensors.get(ORIENTATION)
+
+    def in_model_axes(self) -> "Table":
+        """The same states with no orientation, as the model sees them."""
+        tensors = {name: each for name, each in self.tensors.items() if name != ORIENTATION}
+        return self if self.orientation is None else replace(self, tensors=_turned(tensors, self.orientation))
+
+    def in_global_axes(self, tensors: dict[str, Array]) -> dict[str, Array]:
+        """Tensors in the model's axes, one for each row, turned back."""
+        return tensors if self.orientation is None else _turned(tensors, self.orientation.swapaxes(1, 2))
 
     def converted(self, measure: Stress, doubtful: bool) -> "Table":
         """The same table, if what it holds as P is really this measure."""
@@ -55,7 +77,7 @@ class Table:
 
     def texts(self, added: dict[str, list[str]]) -> dict[str, list[str]]:
         """The text columns of a table made from this one: the added ones, its path, and the columns it did not know."""
-        taken = {"energy", *added}
+        taken = {"energy", *added, *self.tensors.keys() & {ORIENTATION}}
         kept = {f"{name} (input)" if name in taken else name: column for name, column in self.other_columns.items()}
         return added | ({} if self.paths is None else {"path": self.paths}) | kept
 
@@ -68,3 +90,9 @@ class Table:
             if not error.points:
                 raise
             raise type(error)(f"{self.source}: row {self.rows[error.points[0]]}: {error}", error.points) from None
+
+
+def _turned(tensors: dict[str, Array], R: Array) -> dict[str, Array]:
+    """F R, P R, Rᵀ d0 and Rᵀ e0. As in the engine, the nearest rotation takes the place of a rounded one."""
+    left, _, right = np.linalg.svd(R)
+    return {name: np.einsum("n...J,nJK->n...K", each, left @ right) for name, each in tensors.items()}

@@ -25,7 +25,7 @@ def check_table_path(path: Path) -> None:
 
 
 def write_table(path: Path, numbers: Mapping[str, Array], texts: Mapping[str, Sequence[str]]) -> None:
-    """`numbers` holds the tensors F, d0, P and e0, and single columns such as energy."""
+    """`numbers` holds the tensors F, d0, P, e0 and orientation, and single columns such as energy."""
     check_table_path(path)
     with replacing(path) as stream:
         if path.suffix.lower() == ".npz":

@@ -136,7 +136,8 @@ def _read(
     units |= table.units
     if table.d0.any() and (fault := inconsistency(units)):
         raise InvalidFile(f"{path}: {fault}")
-    rows = np.hstack([stack(table.F, table.d0), stack(table.tensors["P"], table.tensors.get("e0", 0 * table.d0))])
+    own = table.in_model_axes()
+    rows = np.hstack([stack(own.F, own.d0), stack(own.tensors["P"], own.tensors.get("e0", 0 * own.d0))])
     if np.abs(rows).max() > 1e30:
         row = table.rows[np.abs(rows).max(axis=1).argmax()]
         raise InvalidFile(

@@ -28,7 +28,7 @@ def generate_file(
     folder = output.with_name(output.name + ".partial")
     if states is None:
         rows, labels = generate(material, paths, concentric, folder)
-        texts = {"path": labels}
+        numbers, texts = as_tensors(rows), {"path": labels}
     elif paths or concentric is not None:
         raise InvalidRequest("Give --states, or --path and --concentric, but not both.")
     else:
@@ -37,8 +37,11 @@ def generate_file(
         if "d0" not in table.tensors and "e0" in read_table(states, columns, optional=["e0"]).tensors:
             raise InvalidFile(f"{states}: it has e0 but no d0. Reference materials take d0.")
         warn(*table.warnings)
+        own = table.in_model_axes()
         with table.naming_rows():
-            rows, texts = compute(material, stack(table.F, table.d0), folder), table.texts({})
-    write_table(output, as_tensors(rows), texts)
+            rows, texts = compute(material, stack(own.F, own.d0), folder), table.texts({})
+        # What was given keeps every digit.
+        numbers = table.in_global_axes(as_tensors(rows)) | table.tensors
+    write_table(output, numbers, texts)
     discard(folder)
     return len(rows)
