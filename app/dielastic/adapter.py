@@ -32,7 +32,7 @@ class _Material:
 
     def view(self, incompressible: bool = False, **stretches: Any) -> Any:
         """Force against stretch along axis 1. `ux`, `ps` and `bx` are the stretches of the three curves, or None."""
-        return view_of(self, incompressible, **stretches)
+        return view_of(self._at_one_point(), incompressible, **stretches)
 
     def plot(self, incompressible: bool = False, **stretches: Any) -> Any:
         return self.view(incompressible, **stretches).plot()
@@ -50,17 +50,28 @@ class _Material:
     def optimize(self, *_: object, **__: object) -> NoReturn:
         raise InvalidRequest("FElupe cannot fit a network's weights. Calibrate a model with `dielastic train`.")
 
+    def _at_one_point(self) -> "_Material":
+        """What a plot shows."""
+        return self
+
 
 class FelupeMaterial(_Material):
     """For `felupe.SolidBody`, on a 3D, plane-strain or axisymmetric field.
 
     `d0` or `e0` is a prescribed field: three numbers, or an array of shape (3, points, cells). Either may be
     reassigned between load steps, or ramped by a `Step`. FElupe puts the batch last, so F has shape
-    (3, 3, points, cells).
+    (3, 3, points, cells). `orientation` is one rotation whose columns are the model's axes, or has that shape too.
     """
 
-    def __init__(self, model: Evaluator, *, d0: ArrayLike | None = None, e0: ArrayLike | None = None) -> None:
-        self.model, self.d0, self.e0 = model, d0, e0
+    def __init__(
+        self,
+        model: Evaluator,
+        *,
+        d0: ArrayLike | None = None,
+        e0: ArrayLike | None = None,
+        orientation: ArrayLike | None = None,
+    ) -> None:
+        self.model, self.d0, self.e0, self.orientation = model, d0, e0, orientation
         # FElupe reads the shapes of the kinematics and of the state variables, of which there are none, from this.
         self.x = [np.eye(3), np.zeros(0)]
         self.kwargs: dict[str, Any] = {}
@@ -111,14 +122,26 @@ class FelupeMaterial(_Material):
     def restore(self, checkpoint: Fields) -> None:
         self.d0, self.e0 = self._checkpoint = checkpoint
 
+    def _at_one_point(self) -> "FelupeMaterial":
+        if self.orientation is None or (turns := np.asarray(self.orientation)).ndim <= 2:
+            return self
+        twin, turns = copy.copy(self), turns.reshape(*turns.shape[:2], -1)
+        twin.orientation = turns[..., 0]
+        if (turns != turns[..., :1]).any():
+            log.warning("The orientation varies over the mesh. The curves are those of the first cell's first point.")
+        return twin
+
     def _evaluate(self, x: Sequence[Array], tangent: bool) -> Result | FieldResult:
         if self.d0 is not None and self.e0 is not None:
             raise InvalidRequest("Prescribe d0 or e0, not both.")
         F, is_chunk = _batch_first(x[0]), _is_chunk(x[-1])
-        field = _at_each_point(self.d0 if self.e0 is None else self.e0, F.shape[:-2], is_chunk)
+        batch, given, R = F.shape[:-2], self.d0 if self.e0 is None else self.e0, self.orientation
+        field = _at_each_point(np.zeros(3) if given is None else given, "field", (3,), batch, is_chunk)
+        turned = {} if R is None else {"orientation": _at_each_point(R, "orientation", (3, 3), batch, is_chunk)}
+        method = self.model.evaluate if self.e0 is None else self.model.evaluate_at_field
         before_update, self._before_update = self._before_update, None
         try:
-            result = (self.model.evaluate if self.e0 is None else self.model.evaluate_at_field)(F, field, tangent)
+            result = method(F, field, tangent, **turned)
         except ArithmeticError:
             # A cutback evaluates the restored solid before it restores this material, and would fail again there.
             if before_update is not None:
@@ -151,6 +174,9 @@ class _Sum(_Material):
     def hessian(self, x: Sequence[Array]) -> list[Array]:
         return self._sum.hessian(x)
 
+    def _at_one_point(self) -> "_Sum":
+        return _Sum(*(each._at_one_point() if isinstance(each, _Material) else each for each in self.materials))
+
 
 def _is_chunk(statevars: Any) -> bool:
     """FElupe's wrappers hand a large mesh over in slices of cells, and slice the state variables with it."""
@@ -169,12 +195,14 @@ def _batch_first(F: Array) -> Array:
     return np.moveaxis(F, (0, 1), (-2, -1))
 
 
-def _at_each_point(field: ArrayLike | None, batch: tuple[int, ...], is_chunk: bool) -> Array:
+def _at_each_point(
+    given: ArrayLike, name: str, shape: tuple[int, ...], batch: tuple[int, ...], is_chunk: bool
+) -> Array:
     try:
-        values = np.zeros(3) if field is None else np.moveaxis(np.asarray(field), 0, -1)
-        if values.shape[-1] == 3:
-            return np.broadcast_to(values, (*batch, 3))
+        values = np.moveaxis(np.asarray(given), range(len(shape)), range(-len(shape), 0))
+        if values.shape[-len(shape) :] == shape:
+            return np.broadcast_to(values, batch + shape)
     except ValueError:
         pass
     advice = f" FElupe is evaluating the cells in chunks. {_NO_CHUNKS}" if is_chunk else ""
-    raise InvalidRequest(f"The field needs shape (3,) or {(3, *batch)}.{advice}")
+    raise InvalidRequest(f"The {name} needs shape {shape} or {shape + batch}.{advice}")

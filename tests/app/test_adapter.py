@@ -5,6 +5,7 @@ import matplotlib
 import numpy as np
 import pytest
 from scipy.optimize import root
+from scipy.spatial.transform import Rotation
 
 import dielastic
 from tests.support.networks import central_differences, states
@@ -208,3 +209,33 @@ def test_each_mistake_is_named():
 def test_a_material_does_not_import_felupe():
     script = "import sys, numpy, dielastic as d; d.FelupeMaterial(d.load('ti')).gradient([numpy.eye(3)])"
     assert succeed("-c", f"{script}; print('felupe' in sys.modules)", command=[sys.executable]).stdout == "False\n"
+
+
+@pytest.mark.parametrize("each", [False, True])
+def test_an_orientation_turns_the_material(each):
+    F, turns = states(6)[0], Rotation.random(6, 0).as_matrix()
+    R = turns if each else turns[[0] * 6]
+
+    def batch_last(values):
+        return np.moveaxis(values, 0, -1).reshape(*values.shape[1:], 2, 3)
+
+    material = dielastic.FelupeMaterial(MODEL, orientation=batch_last(R) if each else R[0])
+    own, x = MODEL.evaluate(F @ R, tangent=True), [batch_last(F), None]
+    np.testing.assert_allclose(material.gradient(x)[0], batch_last(own.P @ R.swapaxes(1, 2)), atol=1e-10)
+    expected = np.einsum("niMkN,nJM,nLN->niJkL", own.dP_dF, R, R)
+    np.testing.assert_allclose(material.hessian(x)[0], batch_last(expected), atol=1e-9)
+    material.orientation = turns
+    with pytest.raises(dielastic.InvalidRequest, match=r"orientation needs shape \(3, 3\) or \(3, 3, 2, 3\)"):
+        material.gradient(x)
+
+
+def test_a_plot_follows_the_orientation(caplog):
+    across = np.roll(np.eye(3), 1, axis=0)  # The model's third axis lies along the pull.
+    sides = root(lambda sides: MODEL.evaluate(np.diag([*sides, 1.1])).P.diagonal()[:2], [0.95, 0.95], tol=1e-12).x
+    expected = MODEL.evaluate(np.diag([*sides, 1.1])).P[2, 2]
+    varying = np.stack([across, np.eye(3)], axis=-1)[:, :, None]
+    for orientation in (across, np.tile(across[..., None, None], (8, 2)), varying):
+        material = dielastic.FelupeMaterial(MODEL, orientation=orientation)
+        assert material.view(ux=[1.1]).uniaxial()[1] == pytest.approx([expected], rel=1e-7)
+        assert (material & material).view(ux=[1.1]).uniaxial()[1] == pytest.approx([2 * expected], rel=1e-7)
+        assert ("first cell" in caplog.text) == (orientation is varying) and material.orientation is orientation
