@@ -5,7 +5,7 @@ OLDEST := .venv/oldest
 TORCH ?= torch==2.13.0
 MODELS := $(patsubst models/%.toml,%,$(wildcard models/*.toml))
 
-.PHONY: serve test test-oldest bench soak models
+.PHONY: serve test test-oldest test-calculix bench soak models
 
 serve: .venv/installed
 	$(BIN)/dielastic serve
@@ -22,6 +22,12 @@ test-oldest: $(OLDEST)/installed
 	tests/install-tools.sh
 	$(OLDEST)/bin/pytest -n 2 --dist loadfile tests/app tests/test_stored_files.py tests/beside_numba.py \
 		--ignore tests/app/service/test_openapi.py
+
+# Unoptimised, CalculiX compiles in about a minute.
+test-calculix: export CCX_OPTIMIZE ?= -O0
+test-calculix: .venv/installed-test
+	examples/calculix/build.sh
+	$(BIN)/pytest --capture=no tests/emission/in_calculix.py
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)

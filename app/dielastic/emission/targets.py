@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dielastic.compiler.program import CannotCompile
-from dielastic.emission import c_library, fortran_module
+from dielastic.emission import abaqus, c_library, calculix, fortran_module
 from dielastic.emission.job import Job, identifier
 from dielastic.engine import Model, load
 from dielastic.errors import InvalidFile, InvalidRequest, brief
@@ -20,6 +20,8 @@ class Target(NamedTuple):
 TARGETS = {
     "c": Target(c_library.source, ".c"),
     "fortran": Target(fortran_module.source, ".f90"),
+    "abaqus": Target(abaqus.source, ".f"),
+    "calculix": Target(calculix.source, ".f"),
 }
 
 
