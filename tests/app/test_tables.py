@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 
 import dielastic
+from dielastic.tables.curve_file import is_curve_table
 from dielastic.tables.reader import read_table
 from dielastic.tables.writer import write_table
 from tests.support.networks import states
@@ -210,3 +211,9 @@ def test_evaluate_names_the_row_at_fault_and_writes_nothing(tmp_path):
     assert "also an input" in refusal("evaluate", "ti", "in.csv", "-o", "in.csv", cwd=tmp_path)
     assert "does not exist" in refusal("evaluate", "ti", "in.csv", "-o", "no/out.csv", cwd=tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", " "])
+def test_a_title_that_names_a_stretch_test_makes_no_curve_table(tmp_path, delimiter):
+    assert (read(tmp_path, "Stretch test, sample 4\n" + text(delimiter)).F == F).all()
+    assert not is_curve_table(tmp_path / "table")

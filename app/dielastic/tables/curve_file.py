@@ -91,9 +91,19 @@ def _grid(path: Path) -> Grid:
 def is_curve_table(path: Path) -> bool:
     """Whether its header has `test` and a stretch or shear. A file that cannot be read is not one."""
     try:
-        return _grid(path).header is not None
+        return _grid(path).header is not None and not _names_all_of_F(path)
     except InvalidFile:
         return False
+
+
+def _names_all_of_F(path: Path) -> bool:
+    """Then what looked like a curve table's header is a title, such as "Stretch test, sample 4"."""
+    try:
+        header = (sheet_grid(path) if file_kind(path) == "sheet" else text_grid(path)).header
+    except InvalidFile:
+        return False
+    names = {tensor_columns.identify(each)[0] for each in header[1]} if header else set()
+    return names.issuperset(tensor_columns.GROUPS["F"])
 
 
 def read_curves(path: Path) -> Curves:
