@@ -6,7 +6,7 @@ import sys
 
 from dielastic.engine.cores import available_cores
 
-DEFAULT = ["speed", "source", "footprint", "load", "actuator", "calibration", "generation", "importing"]
+DEFAULT = ["speed", "source", "footprint", "load", "actuator", "calibration", "general", "generation", "importing"]
 # These take about ten minutes each, so they run only when they are named.
 SLOW = ["mesh", "soak"]
 

@@ -36,8 +36,11 @@ def _energy(xp: ModuleType, softplus: Callable, fields: dict[str, Any], speciali
 
 
 def jax_peer(fields: dict[str, Any], specialised: bool) -> Callable[[np.ndarray, int], list]:
+    return jax_of(_energy(jax.numpy, jax.nn.softplus, fields, specialised))
+
+
+def jax_of(energy: Callable) -> Callable[[np.ndarray, int], list]:
     """NumPy in and NumPy out. The batches are not joined, which favours JAX."""
-    energy = _energy(jax.numpy, jax.nn.softplus, fields, specialised)
     compiled = jax.jit(jax.vmap(lambda u: (*jax.value_and_grad(energy)(u), jax.hessian(energy)(u))))
 
     def run(u: np.ndarray, size: int) -> list:

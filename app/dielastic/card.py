@@ -108,14 +108,19 @@ class StoredCard(Calibration):
     """The JSON in the metadata of a model file."""
 
     format_version: int = 1
-    symmetry: Literal["isotropic", "transverse", "cubic", "other"]
+    symmetry: Literal["isotropic", "transverse", "cubic", "tetragonal", "orthotropic", "monoclinic", "none", "other"]
     direction: Vector | None = Field(None, description="The preferred direction of a transverse model.")
-    axes: Matrix | None = Field(None, description="The axes of a cubic model, as rows.")
+    axes: Matrix | None = Field(None, description="The material's axes, as rows.")
+    generators: list[Matrix] | None = Field(
+        None, description="Rotations that make up the group of an averaged network."
+    )
     inputs: list[str] = Field(description="The invariants that the network takes.")
     hidden_layers: list[int]
     volumetric: Literal["compressible", "nearly_incompressible"] | None = None
     polyconvex: bool
     d0_scale: float = Field(gt=0, description="A typical size of d0, in the model's units.")
+
+    since_format_2 = ("generators",)
 
 
 class Card(StoredCard):

@@ -180,11 +180,16 @@ def train(
     output: Output,
     data: Annotated[list[str] | None, Argument(help="Curve tables, or tables of F, P and any d0 and e0.")] = None,
     recipe: Annotated[Path | None, Option(help="A TOML file of these choices. Flags override it.")] = None,
-    symmetry: Annotated[str | None, Option(metavar="{isotropic,transverse,cubic}")] = None,
+    symmetry: Annotated[
+        str | None, Option(metavar="{isotropic,transverse,cubic,tetragonal,orthotropic,monoclinic,none}")
+    ] = None,
+    basis: Annotated[str | None, Option(metavar="{auto,invariants,general}", help="[default: auto]")] = None,
     direction: Annotated[
         tuple[float, float, float] | None, Option(metavar="X Y Z", help="The preferred direction. [default: 0 0 1]")
     ] = None,
-    axes: Annotated[str | None, Option(metavar="A1,…,C3", help="The cube's three axes, as nine numbers.")] = None,
+    axes: Annotated[
+        str | None, Option(metavar="A1,…,C3", help="The material's three axes, one after the other.")
+    ] = None,
     columns: Columns = None,
     stress: Annotated[
         str | None, Option(metavar="{first-piola,cauchy,second-piola}", help="What the columns P or S hold.")

@@ -9,9 +9,8 @@ import dielastic
 from dielastic.checks.requirements import check_model
 from dielastic.tables.writer import write_table
 from dielastic_training.calibration import fitting
-from dielastic_training.calibration.ansatz import Ansatz
-from dielastic_training.calibration.assembly import to_network
 from dielastic_training.calibration.dataset import Dataset, load_dataset
+from dielastic_training.calibration.invariant_basis import InvariantAnsatz
 from dielastic_training.calibration.recipe import Recipe, make_recipe
 from dielastic_training.calibration.scoring import DataScales, Fit
 from dielastic_training.export.verified import export
@@ -43,7 +42,7 @@ CHOICES = [
 def test_any_parameters_give_an_exact_jacobian_and_a_model_at_rest(choices):
     data = dataset(10)
     scales = DataScales.of(data, scaling=True)
-    ansatz = Ansatz(Recipe(data=["-"], **choices), data, scales)
+    ansatz = InvariantAnsatz(Recipe(data=["-"], **choices), data, scales)
     random, batch = np.random.default_rng(0), ansatz.batch(data)
     theta = ansatz.start(random)
     theta += 0.1 * torch.from_numpy(random.random(len(theta)))
@@ -51,7 +50,7 @@ def test_any_parameters_give_an_exact_jacobian_and_a_model_at_rest(choices):
     torch.testing.assert_close(ansatz.jacobian(theta, batch), expected, rtol=1e-10, atol=1e-12)
     torch.testing.assert_close(ansatz.residuals(ansatz.settle(theta)[0], batch), ansatz.residuals(theta, batch))
 
-    model = dielastic.Model(export(to_network(ansatz, theta)), "draft")
+    model = dielastic.Model(export(ansatz.network(theta)), "draft")
     rest, result = model.evaluate(np.eye(3)), model.evaluate(data.F, data.d0)
     assert max(abs(rest.energy), np.abs(rest.P).max()) < 1e-13 * scales.stress and not rest.e0.any()
     loss = float(ansatz.residuals(theta, batch).square().sum())
@@ -196,8 +195,8 @@ def test_a_rotated_cube_is_found_from_its_axes(tmp_path):
 
 
 @published.needed
-def test_the_lattice_trains_and_its_fit_is_called_poor(tmp_path):
+def test_on_invariants_the_lattices_fit_is_called_poor(tmp_path):
     files = [path for path in sorted(published.FOLDER.glob("lattice/*.txt")) if "test" not in path.name]
-    flags = ["--columns", "F,P,_,_", "--symmetry", "cubic", "--starts", 1, "--steps", 60]
+    flags = ["--columns", "F,P,_,_", "--symmetry", "cubic", "--basis", "invariants", "--starts", 1, "--steps", 10]
     assert "is poor" in succeed("train", *files, *flags, "-o", tmp_path / "lattice.onnx").stdout
     assert "is poor" in (tmp_path / "lattice.html").read_text()

@@ -6,9 +6,10 @@ import torch
 from torch import Tensor
 
 from dielastic.arrays import Array
+from dielastic_training.averaging import layers_of, linear_of
 from dielastic_training.network import Network
 from dielastic_training.polynomial import Polynomial
-from dielastic_training.symmetries import INVARIANTS, VOLUMETRIC
+from dielastic_training.symmetries import INPUTS, VOLUMETRIC
 from dielastic_training.symmetries.forms import Forms
 
 
@@ -47,9 +48,10 @@ def evaluate(polynomials: Sequence[Polynomial], forms: Forms, u: Tensor) -> Tens
 def energy_of(network: Network) -> Callable[[Tensor], Tensor]:
     """The function u ↦ e."""
     forms, count = network.forms(), len(network.invariants)
-    polynomials = [INVARIANTS[name](forms) for name in [*network.invariants, *network.linear]]
-    layers = [(tensor(layer.weight), tensor(layer.bias)) for layer in network.layers]
-    linear = tensor(list(network.linear.values()))
+    factors = linear_of(network)
+    polynomials = [INPUTS[name](forms) for name in [*network.invariants, *factors]]
+    layers = [(tensor(weight), tensor(bias)) for weight, bias in layers_of(network)]
+    linear = tensor(list(factors.values()))
 
     def energy(u: Tensor) -> Tensor:
         invariants = evaluate(polynomials, forms, u)

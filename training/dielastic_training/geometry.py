@@ -10,7 +10,7 @@ from dielastic.card import StoredCard
 Rows = Sequence[Sequence[float]]
 
 
-def unit(vector: Sequence[float], name: str) -> Array:
+def unit(vector: Sequence[float] | Array, name: str) -> Array:
     largest = np.abs(vector).max()
     if not 0 < largest < np.inf:
         raise ValueError(f"{name}: needs a finite vector that is not zero")
@@ -41,16 +41,6 @@ def structural_tensor(tensor: Rows | None, direction: Sequence[float] | None) ->
     if not 1e-50 < np.abs(G).max() < 1e50 or np.abs(G - G.T).max() > 1e-12 * np.abs(G).max():
         raise ValueError("structural_tensor: must be symmetric, not zero and of moderate size")
     return (G + G.T) / 2
-
-
-def preferred_direction(G: Array) -> list[float] | None:
-    """The axis of G, if its other two eigenvalues agree to the five digits that people type."""
-    values, vectors = np.linalg.eigh(G)
-    gaps = np.diff(values)
-    if gaps.min() > 1e-4 * np.abs(values).max():
-        return None
-    n = vectors[:, 2 if gaps[0] <= gaps[1] else 0]
-    return (n * np.sign(n[np.argmax(np.abs(n))]) + 0.0).tolist()
 
 
 def orthonormal_axes(axes: Rows | None) -> Array:

@@ -2,21 +2,21 @@
 
 import json
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
-from dielastic.arrays import Array
 from dielastic.card import MIDDLE_STRETCH, Calibration, Matrix, Record, StoredCard, Vector
 from dielastic.errors import InvalidFile, brief, explain
 from dielastic.files import read_text
-from dielastic_training.geometry import axes_of, orthonormal_axes, preferred_direction, structural_tensor
-from dielastic_training.symmetries import INVARIANTS, POLYCONVEX, SYMMETRIES, symmetry_of
+from dielastic_training.geometry import axes_of, orthonormal_axes, structural_tensor
+from dielastic_training.symmetries import INPUTS, POLYCONVEX, SYMMETRIES, symmetry_of
+from dielastic_training.symmetries.components import COMPONENTS, FAMILIES, matrix_of
 from dielastic_training.symmetries.forms import Forms
 from dielastic_training.symmetries.isotropic import ISOTROPIC
-from dielastic_training.symmetries.transverse import COMPLEMENTS
 
 FORMAT_VERSION = 2
 UNSTABLE = "This model is not polyconvex, so its stability is not guaranteed."
@@ -50,6 +50,7 @@ class Network(Record):
     structural_tensor: Matrix | None = None
     direction: Vector | None = None
     axes: Matrix | None = None
+    average: str | None = None  # The symmetry over whose group the energy is averaged.
     I6_star: StarWeights = StarWeights()
     layers: list[Layer] = Field(min_length=1)
     linear: dict[str, float] = Field(default_factory=dict)
@@ -57,6 +58,8 @@ class Network(Record):
     scales: Scales = Scales()
     polyconvex: bool = True
     card: Calibration = Calibration()
+
+    since_format_2 = ("average",)
 
     @model_validator(mode="before")
     @classmethod
@@ -69,15 +72,16 @@ class Network(Record):
     @model_validator(mode="after")
     def _check(self) -> Self:
         for place, name in self._named_invariants():
-            if name not in INVARIANTS:
-                raise ValueError(f"{place}: unknown invariant {brief(name)}. Choose from {', '.join(INVARIANTS)}")
+            if name not in INPUTS:
+                raise ValueError(f"{place}: unknown invariant {brief(name)}. Choose from {', '.join(INPUTS)}")
         self._check_sizes()
+        self._check_average()
         oriented = self.structural_tensor is not None or self.direction is not None
-        if "transverse" in self._symmetries() and not oriented:
+        if any(SYMMETRIES[each].oriented_by == "direction" for each in self._symmetries()) and not oriented:
             raise ValueError("structural_tensor: missing. The *_ti invariants need it, or a direction")
         forms = self.forms()
         if self.polyconvex:
-            self._check_polyconvex(forms.G)
+            self._check_polyconvex(forms)
         if self.card.calibration_range and self.card.calibration_range.measures:
             card = self.stored_card()
             known = [MIDDLE_STRETCH, *SYMMETRIES.get(card.symmetry, ISOTROPIC).measures(forms, axes_of(card))]
@@ -104,43 +108,69 @@ class Network(Record):
         if inputs != 1:
             raise ValueError(f"layers[{len(self.layers) - 1}]: the last layer has {inputs} outputs, and needs one")
 
-    def _check_polyconvex(self, G: Array) -> None:
+    def _check_average(self) -> None:
+        finite = [name for name, each in SYMMETRIES.items() if not each.continuous]
+        if self.average is None and "none" in self._symmetries():
+            raise ValueError(f"average: missing. Components need one of {', '.join(finite)}")
+        if self.average is None:
+            return
+        if self.average not in finite:
+            raise ValueError(f"average: {brief(self.average)} is not one of {', '.join(finite)}")
+        for place, name in self._named_invariants():
+            if symmetry_of(name) not in ("isotropic", "none"):
+                raise ValueError(f"{place}: {name} cannot be averaged. Use components and isotropic invariants")
+        for family in FAMILIES.values():
+            if {self.invariants.count(name) for name in family} not in ({0}, {1}):
+                raise ValueError(f"invariants: needs each of {', '.join(family)} once, or none of them")
+
+    def _check_polyconvex(self, forms: Forms) -> None:
         remedy = 'in a polyconvex network. Correct it, or set "polyconvex": false'
         weights = {
             f"layers[{index}].weight[{row}][{column}]": float(weight)
             for index, layer in enumerate(self.layers)
             for (row, column), weight in np.ndenumerate(layer.weight)
+            if index or self.invariants[column] not in COMPONENTS
         }
-        weights |= {f"linear.{name}": weight for name, weight in self.linear.items()}
+        weights |= {f"linear.{name}": weight for name, weight in self.linear.items() if name not in COMPONENTS}
         weights |= {"volumetric.alpha": self.volumetric.alpha} if self.volumetric else {}
         for place, weight in weights.items():
             if weight < 0:
                 raise ValueError(f"{place}: negative weight {weight:g} {remedy}")
-        smallest, _, largest = np.linalg.eigvalsh(G)
+        rows = {
+            f"layers[0].weight[{at}]": dict(zip(self.invariants, row, strict=True))
+            for at, row in enumerate(self.layers[0].weight)
+        }
+        for (place, row), (symbol, family) in product((rows | {"linear": self.linear}).items(), FAMILIES.items()):
+            smallest, _, largest = np.linalg.eigvalsh(matrix_of(np.array([row.get(name, 0.0) for name in family])))
+            if smallest < -1e-9 * largest:
+                raise ValueError(f"{place}: the matrix of {symbol} has the negative eigenvalue {smallest:g} {remedy}")
         for place, name in self._named_invariants():
-            if name not in POLYCONVEX:
+            if name not in POLYCONVEX and name not in COMPONENTS:
                 raise ValueError(f"{place}: {name}, which is not polyconvex, {remedy}")
-            if name in COMPLEMENTS and largest > 1 + 1e-4:
-                raise ValueError(f"structural_tensor: an eigenvalue above 1, which makes {name} non-convex, {remedy}")
-        # The slack admits an n ⊗ n that was typed to five digits.
-        if smallest < -1e-4 * largest:
-            raise ValueError(f"structural_tensor: negative eigenvalue {smallest:g} {remedy}")
+        try:
+            for symmetry in SYMMETRIES.values():
+                symmetry.check_convex(forms, [name for _, name in self._named_invariants()])
+        except ValueError as fault:
+            raise ValueError(f"{fault} {remedy}") from None
 
     def forms(self) -> Forms:
         G = structural_tensor(self.structural_tensor, self.direction)
         return Forms(G, orthonormal_axes(self.axes), self.scales.d0, (self.I6_star.alpha, self.I6_star.beta))
 
     def stored_card(self) -> StoredCard:
-        forms, symmetries = self.forms(), self._symmetries()
-        direction = preferred_direction(forms.G) if symmetries == {"transverse"} else None
-        symmetry = "transverse" if direction else "cubic" if symmetries == {"cubic"} else "other"
+        forms, (symmetry, *others) = (
+            self.forms(),
+            [self.average] if self.average else self._symmetries() or ["isotropic"],
+        )
+        orientation = None if others else SYMMETRIES[symmetry].orientation(forms)
+        turns = forms.axes.T @ np.reshape(SYMMETRIES[symmetry].generators, (-1, 3, 3)) @ forms.axes
         return StoredCard.model_validate(
             dict(self.card)
             | {
                 "warnings": self.card.warnings + ([] if self.polyconvex else [UNSTABLE]),
-                "symmetry": symmetry if symmetries else "isotropic",
-                "direction": direction,
-                "axes": forms.axes.tolist() if symmetry == "cubic" else None,
+                "symmetry": "other" if orientation is None else symmetry,
+                **(orientation or {}),
+                "generators": turns.tolist() if self.average else None,
                 "inputs": self.invariants,
                 "hidden_layers": [len(layer.bias) for layer in self.layers[:-1]],
                 "volumetric": self.volumetric.kind if self.volumetric and self.volumetric.alpha else None,

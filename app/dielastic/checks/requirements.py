@@ -1,6 +1,7 @@
 """Objectivity, symmetry, rest, consistent derivatives, growth and ellipticity."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -52,11 +53,12 @@ def _symmetries(card: Card, count: int, random: np.random.Generator) -> Array | 
         return random_rotations(count, random)
     if card.direction:
         return rotations(np.tile(card.direction, (count, 1)), random.uniform(0, 2 * np.pi, count))
+    if card.generators is not None:
+        turns = np.array([np.eye(3), *card.generators])[random.integers(len(card.generators) + 1, size=(8, count))]
+        return reduce(np.matmul, turns) if card.generators else None
     if card.axes:
-        turns = [
-            rotations(np.array(card.axes)[random.integers(3, size=count)], np.full(count, np.pi / 2)) for _ in "abc"
-        ]
-        return turns[0] @ turns[1] @ turns[2]
+        axes = np.array(card.axes)[random.integers(3, size=(3, count))]
+        return reduce(np.matmul, (rotations(each, np.full(count, np.pi / 2)) for each in axes))
     return None
 
 

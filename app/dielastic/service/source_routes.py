@@ -19,10 +19,11 @@ router = APIRouter(prefix="/models", tags=["models"])
 To = Annotated[str, Path(description="The language or solver.", json_schema_extra={"enum": [*TARGETS]})]
 # Printing takes about a second, so files are made one at a time, and each holds this share of a batch in the queue.
 _FILES_PER_BATCH = 8
+_TEXT = {"text/plain": {"schema": {"type": "string"}}}
 _printer = ThreadPoolExecutor(1, "dielastic-emit")
 
 
-@router.get("/{name}/source/{to}", response_class=PlainTextResponse, responses=openapi.errors(401, 404, 422, 503))
+@router.get("/{name}/source/{to}", response_class=Response, responses={200: {"content": _TEXT}} | openapi.errors(401, 404, 422, 503))
 async def download_source(name: Name, to: To, request: Request) -> Response:
     """The model as one source file that needs nothing else, as `dielastic emit` writes it."""
     service = service_of(request)

@@ -11,6 +11,7 @@ from dielastic.errors import InvalidFile
 from dielastic.files import check_distinct, check_writable, read_bytes, write_bytes
 from dielastic.tables.units import difference
 from dielastic_training.calibration.description import CONSTANTS, PAPER, describe
+from dielastic_training.calibration.diagnosis import diagnose
 from dielastic_training.calibration.recipe import SETS, Recipe, make_recipe
 from dielastic_training.calibration.report import render_report
 from dielastic_training.calibration.scoring import DataScales, Fit, percent
@@ -40,6 +41,7 @@ def train(recipe_file: Path | None, flags: dict[str, Any], output: Path) -> None
     draft = Model(build(network.model_copy(update={"card": card})), output.stem)
     findings, fits = check_model(draft), _fits(draft, recipe, sets, outcome)
     warnings += [*outcome.warnings, *filter(None, (fit.verdict(name) for name, fit in fits.items()))]
+    warnings += _diagnosis(recipe, fits["calibration"])
     warnings += [f"It fails the check of {each.name}." for each in findings if not each.passed]
     warnings += [] if card.electric_response_calibrated else [MECHANICAL]
     card = card.model_copy(update={"scores": {name: fit.overall for name, fit in fits.items()}, "warnings": warnings})
@@ -56,7 +58,7 @@ def train(recipe_file: Path | None, flags: dict[str, Any], output: Path) -> None
     discard(folder)
 
     say("\n".join(_summary(name, fit, final) for name, fit in fits.items()))
-    notes = [f"{key}: {final.provenance[key]}" for key in CONSTANTS if key in final.provenance]
+    notes = [f"{key}: {final.provenance[key]}" for key in ("basis", *CONSTANTS) if key in final.provenance]
     notes += curves.summary if curves else []
     say("\n".join([*notes, *map(str, findings), *(f"warning: {each}" for each in final.warnings)]))
     say(f"Wrote {output}, {network_file} and {report_file}.")
@@ -86,6 +88,12 @@ def _fits(model: Model, recipe: Recipe, sets: dict[str, Measurements], outcome: 
         if curves := outcome.curves if name == "calibration" else each.curves:
             fits[f"{name} curves" if each.tensors else name] = CurveFit.of(model, curves)
     return fits
+
+
+def _diagnosis(recipe: Recipe, fit: Fit | CurveFit) -> list[str]:
+    if isinstance(fit, CurveFit) or recipe.paper or recipe.symmetry == "none" or not fit.verdict("calibration"):
+        return []
+    return [diagnose(recipe, fit.data, fit.error)]
 
 
 def _summary(name: str, fit: Fit | CurveFit, card: Card) -> str:

@@ -35,7 +35,7 @@ def describe(recipe: Recipe, data: Measurements, outcome: Outcome) -> Calibratio
     if not calibrated.selected:
         fit = (
             f"{'Adam' if recipe.paper else 'Levenberg-Marquardt'} on {calibrated.states} states; "
-            f"start {calibrated.chosen + 1} of {recipe.starts}, seed {recipe.seed}"
+            f"start {calibrated.chosen + 1} of {max(recipe.starts, len(calibrated.losses))}, seed {recipe.seed}"
             f"{'; balanced loss' * calibrated.balanced}"
         )
     units = recipe.units or ", ".join(f"{name} in {unit}" for name, unit in data.units.items())
@@ -50,6 +50,7 @@ def describe(recipe: Recipe, data: Measurements, outcome: Outcome) -> Calibratio
             "method": PAPER,
             "data": f"{', '.join(dict.fromkeys(sources))}: {data.summary()}",
             "fit": fit,
+            **({"basis": calibrated.choice} if calibrated.choice else {}),
             **(_constants(recipe, data.units, outcome) if curves or not outcome.fits_volume else {}),
         },
     )

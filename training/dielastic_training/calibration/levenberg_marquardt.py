@@ -46,7 +46,7 @@ def minimise(
             jacobian = ansatz.jacobian(point.theta, batch[start : start + CHUNK])
             # NumPy sees that the product is symmetric, and does half the work.
             hessian += torch.from_numpy(jacobian.numpy().T @ jacobian.numpy())
-            gradient.addmv_(jacobian.T, point.residuals[12 * start : 12 * (start + CHUNK)])
+            gradient.addmv_(jacobian.T, point.residuals.view(len(batch), -1)[start : start + CHUNK].flatten())
         for _ in range(30):
             system = hessian + damping * identity
             step, free = _bounded_step(system, gradient, point.normal, lower - point.theta)

@@ -4,15 +4,17 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+import numpy as np
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
 
+from dielastic.arrays import Array
 from dielastic.card import Matrix, Record, Vector
 from dielastic.errors import InvalidFile, InvalidRequest, brief, explain
 from dielastic.files import read_text
 from dielastic.laboratory.hint import import_hint
 from dielastic.tables.curve_file import is_curve_table
 from dielastic.tables.stresses import Stress
-from dielastic_training.geometry import orthonormal_axes, structural_tensor, unit
+from dielastic_training.geometry import frame, orthonormal_axes, structural_tensor, unit
 from dielastic_training.symmetries import INVARIANTS, POLYCONVEX, SYMMETRIES, symmetry_of
 from dielastic_training.symmetries.forms import Forms
 
@@ -42,7 +44,8 @@ class Recipe(Record):
     columns: str | None = None
     stress: Stress | None = None
 
-    symmetry: Literal["isotropic", "transverse", "cubic"]
+    symmetry: str
+    basis: Literal["auto", "invariants", "general"] = "auto"
     direction: Vector | None = None
     axes: Matrix | None = None
     structural_tensor: Matrix | None = None
@@ -62,11 +65,21 @@ class Recipe(Record):
     learning_rate: float = Field(0.001, gt=0)
     batch_size: int = Field(32, ge=1)
 
+    _has_volume: bool = PrivateAttr(True)
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for key, symmetry in (("direction", "transverse"), ("structural_tensor", "transverse"), ("axes", "cubic")):
-            if getattr(self, key) is not None and self.symmetry != symmetry:
-                raise ValueError(f"{key}: only a {symmetry} model has one, and this one is {self.symmetry}")
+        if self.symmetry not in SYMMETRIES:
+            raise ValueError(f"symmetry: {brief(self.symmetry)} is not one of {', '.join(SYMMETRIES)}")
+        for key, kind in (("direction", "direction"), ("structural_tensor", "direction"), ("axes", "axes")):
+            if getattr(self, key) is not None and SYMMETRIES[self.symmetry].oriented_by != kind:
+                others = " or ".join(name for name, each in SYMMETRIES.items() if each.oriented_by == kind)
+                raise ValueError(f"{key}: only a {others} model has one, and this one is {self.symmetry}")
+        if not self.bases:
+            raise ValueError(
+                f"basis: none fits these choices for a {self.symmetry} model. Invariants, `inputs` and `paper` need an "
+                "isotropic, transverse or cubic one, and the general basis needs a cubic or lower one"
+            )
         for key in {"structural_tensor", "learning_rate", "batch_size"} & self.model_fields_set:
             if not self.paper:
                 raise ValueError(f"{key}: belongs to the paper's set-up. Remove it, or ask for `paper`")
@@ -90,16 +103,30 @@ class Recipe(Record):
         return self.steps or (2500 if self.paper else 400)
 
     @property
+    def bases(self) -> list[str]:
+        """Those that may be tried, in that order."""
+        symmetry = SYMMETRIES[self.symmetry]
+        possible = {
+            "invariants": symmetry.polyconvex,
+            "general": not (symmetry.continuous or self.inputs or self.paper),
+        }
+        return [name for name, allowed in possible.items() if allowed and self.basis in ("auto", name)]
+
+    @property
     def shapes_network(self) -> bool:
-        """Whether the user has said what the network should be."""
-        return bool("layers" in self.model_fields_set or self.inputs or self.unconstrained)
+        """Whether the choices call for a network that no dictionary of terms holds."""
+        return bool("layers" in self.model_fields_set or self.inputs or self.unconstrained or self.bases == ["general"])
 
     def without_volume(self) -> "Recipe":
         """For data with det F = 1, where an input that depends on J repeats another or says nothing."""
-        kept = [name for name in self.input_names() if "J" not in INVARIANTS[name](self.forms()).variables]
-        kept = [name for name in kept if name not in ("-log(J)", "(J-1)^2")]
-        inputs = self.inputs or [*SYMMETRIES["isotropic"].curve_inputs, *kept, "I5/J"]
-        return self.model_copy(update={"inputs": inputs, "nearly_incompressible": True})
+        recipe = self.model_copy(update={"nearly_incompressible": True})
+        recipe._has_volume = False
+        return recipe
+
+    def material_axes(self) -> Array:
+        """As rows. A preferred direction is the last."""
+        direction = self.geometry().get("direction")
+        return frame(np.array(direction)) if direction else orthonormal_axes(self.axes)
 
     def forms(self, d0_scale: float = 1.0) -> Forms:
         geometry = self.geometry()
@@ -113,6 +140,9 @@ class Recipe(Record):
         names = [name for group in groups for name in (group.paper_inputs if self.paper else group.default_inputs)]
         if self.unconstrained:
             names += [name for group in groups for name in group.unconstrained]
+        if not self._has_volume:
+            kept = (name for name in names if "J" not in "".join(INVARIANTS[name](self.forms()).variables))
+            names = list(dict.fromkeys([*groups[0].curve_inputs, *kept, "I5/J"]))
         if self.nearly_incompressible and self.paper:
             names = [f"{name}_bar" if name in ("I1", "I2") else name for name in names]
         return names
@@ -121,7 +151,7 @@ class Recipe(Record):
         """The keys of the network file that orient the material."""
         if self.structural_tensor:
             return {"structural_tensor": self.structural_tensor}
-        if self.symmetry == "transverse":
+        if SYMMETRIES[self.symmetry].oriented_by == "direction":
             return {"direction": unit(self.direction or (0, 0, 1), "direction").tolist()}
         return {"axes": orthonormal_axes(self.axes).tolist()} if self.axes else {}
 

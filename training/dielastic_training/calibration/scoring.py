@@ -112,11 +112,14 @@ class Fit:
         return any((error or 0) > max(least, times * of) for error, of, least, times in parts)
 
     @property
+    def error(self) -> float:
+        """The largest of P, its deviator and e0."""
+        return max(self.overall.P_error, self.overall.e0_error or 0, self.overall.deviatoric_error or 0)
+
+    @property
     def worst(self) -> float:
-        """The largest error of any part. That of the smallest states counts less, as a few of them decide it."""
-        score = self.overall
-        errors = [score.P_error, score.e0_error, score.deviatoric_error, (score.small_error or 0) / DROWNED_SMALL[1]]
-        return max(each or 0 for each in errors)
+        """With the error of the smallest states, which counts less, as a few of them decide it."""
+        return max(self.error, (self.overall.small_error or 0) / DROWNED_SMALL[1])
 
     def verdict(self, what: str) -> str | None:
         """A plain sentence if the fit is poor."""
@@ -125,11 +128,11 @@ class Fit:
     def _verdict_on_parts(self, what: str) -> str | None:
         score = self.overall
         if (score.deviatoric_error or 0) > POOR:
+            drowned = " Noise that is slight beside the pressure may have destroyed it. Add states of low pressure."
             return (
                 f"The fit to the deviatoric stress of the {what} data is poor: it is off by "
-                f"{percent(score.deviatoric_error)}, though P is within {percent(score.P_error)}. Noise that is slight "
-                "beside the pressure may have destroyed it. Do not rely on the shear modulus. "
-                "Add states of low pressure."
+                f"{percent(score.deviatoric_error)}, though P is within {percent(score.P_error)}. "
+                f"Do not rely on the shear modulus.{drowned * ((score.deviatoric_error or 0) > 3 * score.P_error)}"
             )
         if (score.small_error or 0) > POOR_PATH:
             return (

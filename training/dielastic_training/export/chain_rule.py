@@ -10,16 +10,18 @@ a slow graph.
 """
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
 from dielastic.arrays import Array
+from dielastic_training.averaging import linear_of
 from dielastic_training.export import kinematics
 from dielastic_training.export.layers import add_layers, live_weights
 from dielastic_training.export.rows import Rows
 from dielastic_training.network import Network
 from dielastic_training.polynomial import ONE, ZERO, Monomial, Polynomial, total
-from dielastic_training.symmetries import INVARIANTS, VOLUMETRIC
+from dielastic_training.symmetries import INPUTS, VOLUMETRIC
 from dielastic_training.symmetries.forms import J_MINUS_1, Forms, J
 
 
@@ -38,10 +40,10 @@ class ChainRule:
         layers = live_weights(network)
         (weight, bias), stress = layers[0], network.scales.stress
         inputs = [
-            INVARIANTS[name](forms) if column.any() else ZERO
+            INPUTS[name](forms) if column.any() else ZERO
             for name, column in zip(network.invariants, weight.T, strict=True)
         ]
-        direct = total(stress * factor * INVARIANTS[name](forms) for name, factor in network.linear.items() if factor)
+        direct = total(stress * factor * INPUTS[name](forms) for name, factor in linear_of(network).items() if factor)
         self._gradients = kinematics.add_forms(rows, forms)
         if network.volumetric:
             direct += stress * network.volumetric.alpha * VOLUMETRIC[network.volumetric.kind]
@@ -70,10 +72,23 @@ class ChainRule:
         self._forms = [form for form in self._gradients if _partial(linearised, form)] or ["J"]
         first = [_partial(linearised, form) for form in self._forms]
         self._second = [[_partial(each, form) for form in self._forms] for each in first]
+        if network.average and len(self._hidden) == 1 and len(matrix.T) > 2 * len(monomials):
+            self._fold_curvature(monomials, matrix)
         self._first_tensor = rows.take(first)
         self._first = rows.variables(self._first_tensor, len(first))
         gradients = [self._gradients[form][index] for index in range(12) for form in self._forms]
         self._gradient_tensor = rows.take(gradients, (12, len(self._forms)))
+
+    def _fold_curvature(self, monomials: list[Polynomial], matrix: Array) -> None:
+        """With many more nodes than inputs, it is cheaper to sum their curvature into e_qr."""
+        left, right = np.triu_indices(len(monomials))
+        summed = self.graph.op("MatMul", matrix[left] * matrix[right], self._hidden.pop().curvature)
+        slopes = [[_partial(monomial, form) for form in self._forms] for monomial in monomials]
+        for m, n, curvature in zip(left, right, self.rows.variables(summed, len(left)), strict=True):
+            for a, b in {(m, n), (n, m)}:
+                for (q, first), (r, second) in product(enumerate(slopes[a]), enumerate(slopes[b])):
+                    if first and second:
+                        self._second[q][r] += curvature * first * second
 
     def gradient(self) -> str:
         """∂e/∂u, of shape (12, N)."""

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dielastic.arrays import Array
+from dielastic_training.averaging import Weights, layers_of
 from dielastic_training.export.graph import Graph
 from dielastic_training.network import Network
-
-Weights = list[tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,7 @@ class Hidden:
 
 def live_weights(network: Network) -> Weights:
     """The layers in the data's units, less the nodes that nothing reads. Calibration leaves many weights at 0."""
-    layers = [(np.array(layer.weight), np.array(layer.bias)) for layer in network.layers]
+    layers = layers_of(network)
     layers[-1] = (layers[-1][0] * network.scales.stress, layers[-1][1] * network.scales.stress)
     for index in reversed(range(1, len(layers))):
         live = np.count_nonzero(layers[index][0], axis=0) > 0

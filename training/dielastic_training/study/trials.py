@@ -11,13 +11,11 @@ import numpy as np
 from dielastic import __version__
 from dielastic.engine import Model
 from dielastic.files import write_bytes
-from dielastic_training.calibration.ansatz import Ansatz
-from dielastic_training.calibration.assembly import to_network
 from dielastic_training.calibration.dataset import Dataset, load_dataset
-from dielastic_training.calibration.fitting import run_start
+from dielastic_training.calibration.invariant_basis import InvariantAnsatz
+from dielastic_training.calibration.race import run_start
 from dielastic_training.calibration.recipe import Generated, Recipe
 from dielastic_training.calibration.scoring import DataScales, Fit
-from dielastic_training.energy import tensor
 from dielastic_training.export.build import build
 from dielastic_training.materials import MATERIALS
 from dielastic_training.parallel import Advance
@@ -69,8 +67,8 @@ class Trial:
             baseline.fit(data, (recipe.step_count, recipe.learning_rate, recipe.batch_size), advance)
             parameters, predictions = len(baseline.theta), [baseline.predict(each) for each in (data, test)]
         else:
-            ansatz = Ansatz(recipe, data, DataScales.of(data, scaling=False))
-            network = to_network(ansatz, tensor(run_start(ansatz, data, 0, advance).theta))
+            ansatz = InvariantAnsatz(recipe, data, DataScales.of(data, scaling=False))
+            network = run_start(ansatz, data, 0, recipe.step_count, advance).network()
             parameters = sum(np.size(layer.weight) + len(layer.bias) for layer in network.layers)
             model = Model(build(network), "trial", threads=1)
             predictions = [(r.P, r.e0) for r in (model.evaluate(each.F, each.d0) for each in (data, test))]

@@ -6,7 +6,7 @@ import numpy as np
 
 from dielastic.arrays import Array
 from dielastic_training.polynomial import Polynomial, total
-from dielastic_training.symmetries.base import Symmetry
+from dielastic_training.symmetries.base import QUARTER_TURN, Symmetry
 
 
 def _squares(form: Callable[[Array], Polynomial], axes: Array) -> Polynomial:
@@ -20,9 +20,8 @@ CUBIC = Symmetry(
         "J3_cub": lambda q: q.d0(),  # Σ (d0 · a)² over three orthonormal axes is just I4
         "J4_cub": lambda q: _squares(q.d0, q.axes),
     },
-    unconstrained={},
     paper_inputs=("J1_cub", "J2_cub", "J3_cub"),
     default_inputs=("J1_cub", "J2_cub", "J4_cub"),
     curve_inputs={"J1_cub": None, "J2_cub": None},
-    generators=([[0, -1, 0], [1, 0, 0], [0, 0, 1]], [[0, 0, 1], [1, 0, 0], [0, 1, 0]]),
+    generators=(QUARTER_TURN, [[0, 0, 1], [1, 0, 0], [0, 1, 0]]),
 )

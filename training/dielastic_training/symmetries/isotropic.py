@@ -13,6 +13,8 @@ def _I6_star(q: Forms) -> Polynomial:
 
 
 ISOTROPIC = Symmetry(
+    oriented_by=None,
+    continuous=True,
     polyconvex={
         "I1": lambda q: q.F(),
         "I2": lambda q: q.H(),
@@ -34,5 +36,6 @@ ISOTROPIC = Symmetry(
     paper_inputs=("I1", "I2", "J", "-J", "I4", "I5"),
     default_inputs=("I1", "I2", "I1_bar", "I2_bar", "I2/J", "J", "-J", "-log(J)", "(J-1)^2", "I4", "I5", "I5/J"),
     curve_inputs=dict.fromkeys(["I1", "sqrt(I1)", "sqrt(I2)", "I2"]),
+    orientation=lambda q: {},
     measures=lambda q, axes: {},  # The principal stretches, which every range has, say all.
 )
