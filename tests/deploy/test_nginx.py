@@ -16,6 +16,7 @@ from playwright.sync_api import expect
 
 import dielastic
 from tests.support.networks import states
+from tests.support.pages import list_models_from_the_docs
 from tests.support.processes import ROOT, answers, free_port, serving, wait_until
 from tests.support.sockets import read_reply
 from tests.support.tools import tool
@@ -131,15 +132,8 @@ def test_the_pages_the_schema_and_the_client_work_under_a_path(proxied, page):
     expect(page.locator("#curl")).to_contain_text(f"curl '{proxied}/models/")
 
     page.click("text=API docs")
-    page.click("button.authorize")
-    page.fill(".modal-ux input", "secret")
-    page.click(".modal-ux button.authorize")
-    page.click(".modal-ux button.btn-done")
-    page.click("#operations-models-list_models .opblock-summary-control")
-    page.click("button.try-out__btn")
-    with page.expect_response("**/models") as reply:
-        page.click("button.execute")
-    assert (reply.value.url, reply.value.status) == (f"{proxied}/models", 200)
+    reply = list_models_from_the_docs(page, "secret")
+    assert (reply.url, reply.status) == (f"{proxied}/models", 200)
 
     assert httpx.get(f"{proxied}/openapi.json").json()["servers"] == [{"url": "/dielastic"}]
     assert httpx.get(f"{proxied}/models").status_code == 401

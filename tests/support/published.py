@@ -1,7 +1,8 @@
 """The data of Klein et al. (2022) and Fernández et al. (2021), CC BY 4.0. It is not part of this repository.
 
 The folder holds `networks/NAME.json` as network files, `paths/NAME.csv` and `paths/NAME.predicted.csv` as tables of
-F, d0, P and e0, and `lattice/BCC_*.txt` as published.
+F, d0, P and e0, and `lattice/BCC_*.txt` as published. `lab/` has `treloar.csv` and `kawabata.csv` as curve tables,
+and in `raw/` the files of other laboratories that `tests/app/test_import.py` names.
 """
 
 import os

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 
-from dielastic.errors import InvalidRequest, brief
+from dielastic.errors import InvalidFile, InvalidRequest, brief
 from dielastic.tables.stresses import symbol_of
 
 GROUPS = {
@@ -58,6 +58,23 @@ def identify(heading: object, spelled: Callable[[str], str | None] = _spelled) -
     if (match := _UNIT.fullmatch(text)) and (name := spelled(match[1])):
         return name, next(unit for unit in match.groups()[1:] if unit is not None).strip()
     return None, ""
+
+
+def locate(
+    headings: Sequence[str], identities: Iterable[tuple[str | None, str]], place: str
+) -> tuple[dict[str, int], dict[str, str]]:
+    """The position and the unit of each column that has a standard name."""
+    positions: dict[str, int] = {}
+    units = {}
+    for position, (name, unit) in enumerate(identities):
+        if name in positions:
+            raise InvalidFile(
+                f"{place}: the columns {brief(headings[positions[name]])} and {brief(headings[position])} "
+                f"could both be {name}. Remove or rename one."
+            )
+        if name:
+            positions[name], units[name] = position, unit
+    return positions, units
 
 
 def suggests_a_field(heading: str) -> bool:

@@ -12,7 +12,7 @@ import orjson
 from dielastic.errors import InvalidFile, brief
 from dielastic.files import check_writable, replacing
 from dielastic.tables import columns as tensor_columns
-from dielastic.tables.columns import NO_UNIT, PATH, plain
+from dielastic.tables.columns import NO_UNIT, PATH, locate, plain
 from dielastic.tables.curve_rules import check_curves, common_units
 from dielastic.tables.curves import COLUMNS, TENSOR_OF, TESTS, Curves, named_test
 from dielastic.tables.gaps import read_columns
@@ -130,18 +130,8 @@ class _Reader:
                 f"{self._place}: a curve table takes no orientation. Its specimens lie along the model's axes. "
                 "Remove the columns R11 to R33, or use a table of tensors."
             )
-        self._positions: dict[str, int] = {}
-        self._units: dict[str, str] = {}
+        self._positions, self._units = locate(self._headings, map(_identify, self._headings), self._place)
         self._first_short_row = 0
-        for position, heading in enumerate(self._headings):
-            name, unit = _identify(heading)
-            if name in self._positions:
-                raise InvalidFile(
-                    f"{self._place}: the columns {brief(self._headings[self._positions[name]])} and {brief(heading)} "
-                    f"could both be {name}. Remove or rename one."
-                )
-            if name:
-                self._positions[name], self._units[name] = position, unit
 
     def read(self) -> Curves:
         others = {at: name for at, name in enumerate(self._headings) if name and at not in self._positions.values()}

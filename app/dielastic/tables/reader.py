@@ -20,6 +20,7 @@ from dielastic.tables.columns import (
     components,
     expand,
     identify,
+    locate,
     names_an_orientation,
     suggests_a_field,
     unread_orientation,
@@ -69,22 +70,11 @@ class _Reader:
         while not self._headings[-1]:
             self._headings.pop()
         self._place = f"{path}: row {grid.header[0]}" if grid.header else f"{path}: --columns"
-        self._positions: dict[str, int] = {}
-        self._units: dict[str, str] = {}
         self._stress_names: dict[str, str] = {}  # What the file calls the columns that are read as P.
         carried = set() if reads_stress else set(_OTHER_STRESSES)  # Like any other column.
         carried.update([] if names_an_orientation(self._headings) else GROUPS[ORIENTATION])
-        for position, heading in enumerate(self._headings):
-            name, unit = identify(heading)
-            if name in carried:
-                continue
-            if name in self._positions:
-                raise InvalidFile(
-                    f"{self._place}: the columns {brief(self._headings[self._positions[name]])} and {brief(heading)} "
-                    f"could both be {name}. Remove or rename one."
-                )
-            if name:
-                self._positions[name], self._units[name] = position, unit
+        named = ((None if name in carried else name, unit) for name, unit in map(identify, self._headings))
+        self._positions, self._units = locate(self._headings, named, self._place)
 
     def read(self, required: Collection[str], optional: Collection[str], stress: Stress | None) -> Table:
         symbol, measure = self._find_stress(stress) if "P" in required else ("P", "first-piola")

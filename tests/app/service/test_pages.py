@@ -11,6 +11,7 @@ from scipy.optimize import minimize_scalar
 import dielastic
 from tests.support.dielectrics import UNITS, rubber_network
 from tests.support.networks import model_bytes
+from tests.support.pages import list_models_from_the_docs
 from tests.support.processes import serving, succeed
 from tests.support.tools import tool
 
@@ -187,12 +188,4 @@ def test_markup_stays_text_and_both_pages_can_send_the_key(tmp_path, page):
         assert "int img_src_x_onerror_alert_1_x_evaluate(" in download.value.path().read_text()
 
         page.goto(f"{server.url}/docs")
-        page.click("button.authorize")
-        page.fill(".modal-ux input", "secret")
-        page.click(".modal-ux button.authorize")
-        page.click(".modal-ux button.btn-done")
-        page.click("#operations-models-list_models .opblock-summary-control")
-        page.click("button.try-out__btn")
-        with page.expect_response("**/models") as reply:
-            page.click("button.execute")
-        assert reply.value.status == 200
+        assert list_models_from_the_docs(page, "secret").status == 200
