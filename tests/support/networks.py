@@ -60,6 +60,7 @@ def _invariants(fields, F, d0):
         "I2": I2,
         "sqrt(I1)": I1.sqrt(),
         "sqrt(I2)": I2.sqrt(),
+        "tr(C^2)": square(F.T @ F),
         "I1_bar": J ** (-2 / 3) * I1,
         "I2_bar": J**-2 * I2**1.5,
         "I2/J": I2 / J,

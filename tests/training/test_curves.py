@@ -153,3 +153,15 @@ def test_free_actuation_alone_needs_the_permittivity(tmp_path):
     with pytest.raises(dielastic.InvalidRequest, match="Give --permittivity"):
         train(None, {"data": [write_curves(tmp_path / "free.csv", lines)]}, tmp_path / "model.onnx")
     assert np.abs(equibiaxial_error(trained_on(tmp_path, lines, permittivity=NEO.eps), NEO, 1.25)).max() < 0.002
+
+
+def test_a_silicone_that_stiffens_with_its_largest_stretch_is_followed(tmp_path):
+    def ogden(a, b):
+        return sum(
+            mu * (a**power - (a * b) ** -power) / a for mu, power in ((0.46, 1.4), (2.7e-4, 10), (-0.0074, -3.3))
+        )
+
+    lines = [f",uniaxial,{x},,,{ogden(x, x**-0.5)},,," for x in np.linspace(0.6, 2.2, 20)]
+    lines += [f",equibiaxial,{x},,,{ogden(x, x)},,," for x in np.linspace(1, 2.1, 15)]
+    result = trained_on(tmp_path, lines).simulate("F11=1.05:2.1,P33=0")
+    np.testing.assert_allclose(result.P[:, 0, 0], ogden(result.F[:, 0, 0], 1), rtol=0.03)

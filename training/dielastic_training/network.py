@@ -180,7 +180,9 @@ class Network(Record):
         )
 
     def least_format(self) -> int:
-        return max(super().least_format(), 1 + any(name.startswith("sqrt") for _, name in self._named_invariants()))
+        return max(
+            super().least_format(), 1 + any(name.startswith(("sqrt", "tr")) for _, name in self._named_invariants())
+        )
 
     def to_json(self) -> bytes:
         fields = {"format_version": self.least_format()} | self.model_dump(

@@ -23,7 +23,11 @@ _TEXT = {"text/plain": {"schema": {"type": "string"}}}
 _printer = ThreadPoolExecutor(1, "dielastic-emit")
 
 
-@router.get("/{name}/source/{to}", response_class=Response, responses={200: {"content": _TEXT}} | openapi.errors(401, 404, 422, 503))
+@router.get(
+    "/{name}/source/{to}",
+    response_class=Response,
+    responses={200: {"content": _TEXT}} | openapi.errors(401, 404, 422, 503),
+)
 async def download_source(name: Name, to: To, request: Request) -> Response:
     """The model as one source file that needs nothing else, as `dielastic emit` writes it."""
     service = service_of(request)

@@ -83,7 +83,7 @@ class Dictionary:
             Term(at, width * spans[at], self._at_rest[at] + knot * spans[at])
             for at, name in enumerate(self.inputs)
             for width, knot in _WIDTHS_AND_KNOTS
-            if name != "I4" and spans[at] > (0 if name == IDEAL else 0.01 * spans[0] or 1e-3)
+            if name != "I4" and spans[at] > (0 if name == IDEAL else 0.01 * spans[0])
         ]
         self._of_input = np.array([term.input for term in self.terms])
 
@@ -128,7 +128,7 @@ class Dictionary:
         names, is_node = np.array(self.inputs)[self._of_input], np.array([term.width > 0 for term in self.terms])
         costs = np.where(is_node, NODE_COST, 1.0) + NOT_IDEAL_COST * ((names == "I4") | ((names == IDEAL) & is_node))
         if has_one_kind(self._data.F):  # Then I2 is a function of I1, and stiffening is put down to I1.
-            costs[is_node & np.isin(names, ["I2", "sqrt(I2)"])] = np.inf
+            costs[(is_node & np.isin(names, ["I2", "sqrt(I2)"])) | (names == "tr(C^2)")] = np.inf
         extra = problem.matrix.shape[1] - len(costs)
         elsewhere = np.pad(self._elsewhere(), ((0, 0), (0, extra)))
         return select(

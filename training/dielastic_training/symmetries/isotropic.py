@@ -20,6 +20,7 @@ ISOTROPIC = Symmetry(
         "I2": lambda q: q.H(),
         "sqrt(I1)": lambda q: q.F() ** Fraction(1, 2),
         "sqrt(I2)": lambda q: q.H() ** Fraction(1, 2),
+        "tr(C^2)": lambda q: q.F() ** 2 - 2 * q.H(),  # Σ λ⁴, which is convex in F
         "I1_bar": lambda q: J ** Fraction(-2, 3) * q.F(),
         "I2_bar": lambda q: J**-2 * q.H() ** Fraction(3, 2),
         "I2/J": lambda q: q.H() / J,
@@ -35,7 +36,7 @@ ISOTROPIC = Symmetry(
     unconstrained={"I6": lambda q: q.Hd0()},
     paper_inputs=("I1", "I2", "J", "-J", "I4", "I5"),
     default_inputs=("I1", "I2", "I1_bar", "I2_bar", "I2/J", "J", "-J", "-log(J)", "(J-1)^2", "I4", "I5", "I5/J"),
-    curve_inputs=dict.fromkeys(["I1", "sqrt(I1)", "sqrt(I2)", "I2"]),
+    curve_inputs=dict.fromkeys(["I1", "sqrt(I1)", "sqrt(I2)", "I2", "tr(C^2)"]),
     orientation=lambda q: {},
     measures=lambda q, axes: {},  # The principal stretches, which every range has, say all.
 )
