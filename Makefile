@@ -5,21 +5,26 @@ OLDEST := .venv/oldest
 TORCH ?= torch==2.13.0
 MODELS := $(patsubst models/%.toml,%,$(wildcard models/*.toml))
 
-.PHONY: serve test test-oldest test-calculix bench soak models
+.PHONY: serve test tools test-oldest test-calculix bench soak models
 
 serve: .venv/installed
 	$(BIN)/dielastic serve
 
-test: .venv/installed-test
-	tests/install-tools.sh
+# The tests start hundreds of processes, which must not compile each module again.
+unexport PYTHONDONTWRITEBYTECODE
+
+test:
+	$(MAKE) --no-print-directory --jobs 2 .venv/installed-test tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2 --dist loadfile
 
-# Serving only: the train extra needs NumPy 2, and test_openapi.py needs tools of the test extra.
-test-oldest: $(OLDEST)/installed
+tools: | $(BIN)/python
 	tests/install-tools.sh
+
+# Serving only: the train extra needs NumPy 2, and test_openapi.py needs tools of the test extra.
+test-oldest: $(OLDEST)/installed tools
 	$(OLDEST)/bin/pytest -n 2 --dist loadfile tests/app tests/test_stored_files.py tests/beside_numba.py \
 		--ignore tests/app/service/test_openapi.py
 
@@ -46,7 +51,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[train,$*]' '$(TORCH)'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[train,$*]' '$(TORCH)'
 	touch $@
 
 $(OLDEST)/installed: pyproject.toml tests/oldest.txt | $(BIN)/python

@@ -60,7 +60,7 @@ def test_any_parameters_give_an_exact_jacobian_and_a_model_at_rest(choices):
 def test_si_data_calibrates_in_one_command(tmp_path):
     write_table(tmp_path / "data.csv", tensors(600), {})
     write_table(tmp_path / "test.csv", unseen := tensors(300, seed=1), {})
-    flags = ["--symmetry", "transverse", "--direction", 1, -2, 2, "--test", "test.csv"]
+    flags = ["--symmetry", "transverse", "--direction", 1, -2, 2, "--test", "test.csv", "--starts", 2, "--steps", 80]
     output = succeed("train", "data.csv", *flags, "-o", "model.onnx", cwd=tmp_path)
     assert "warning" not in output.stdout and "steps" in output.stderr
 

@@ -21,7 +21,7 @@ from tests.support.training import relative, trained
 
 
 def test_two_families_of_fibres_give_an_ordinary_model(tmp_path):
-    choices = {"symmetry": "orthotropic", "direction": None, "axes": AXES.tolist(), "steps": 100}
+    choices = {"symmetry": "orthotropic", "direction": None, "axes": AXES.tolist(), "steps": 60}
     model, unseen = trained(tmp_path, fibre_table(150), **choices), fibre_table(200, seed=1)
     result = model.evaluate(unseen["F"], unseen["d0"], tangent=True)
     assert relative(result.P, unseen["P"]) < 0.01 and relative(result.e0, unseen["e0"]) < 0.01

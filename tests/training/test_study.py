@@ -3,11 +3,16 @@ import csv
 import numpy as np
 
 from dielastic_training.generation.concentric import Concentric
+from dielastic_training.materials import MATERIALS
 from dielastic_training.study.command import study
-from dielastic_training.study.trials import FULL, Grid, plan_trials
+from dielastic_training.study.trials import _TEST_PATHS, FULL, Grid, plan_trials
 
 
-def test_a_tiny_grid_has_the_papers_parameter_counts(tmp_path):
+def test_a_tiny_grid_has_the_papers_parameter_counts(tmp_path, monkeypatch):
+    # The cell is slow far from rest, and no figure here depends on where its paths lead.
+    near_rest = {name: f"F12=0.0{at + 1},d0_1=0.1" for at, name in enumerate(MATERIALS["cubic"].standard_paths)}
+    monkeypatch.setattr(MATERIALS["cubic"], "standard_paths", near_rest)
+    monkeypatch.setitem(_TEST_PATHS, "cubic", ["F11=1.02"])
     tables = study(Grid("tiny", (2,), 1, 5, (3, 3), mesh=4, states=2), tmp_path)
     trials = list(csv.DictReader((tmp_path / "trials.csv").read_text().splitlines()))
     assert [int(each["parameters"]) for each in trials] == [89, 449, 89, 449, 73, 417, 684, 14092]

@@ -164,7 +164,7 @@ class Network(Record):
         )
         orientation = None if others else SYMMETRIES[symmetry].orientation(forms)
         turns = forms.axes.T @ np.reshape(SYMMETRIES[symmetry].generators, (-1, 3, 3)) @ forms.axes
-        return StoredCard.model_validate(
+        card = StoredCard.model_validate(
             dict(self.card)
             | {
                 "warnings": self.card.warnings + ([] if self.polyconvex else [UNSTABLE]),
@@ -178,6 +178,7 @@ class Network(Record):
                 "d0_scale": self.scales.d0,
             }
         )
+        return card.model_copy(update={"format_version": card.least_format()})
 
     def least_format(self) -> int:
         return max(

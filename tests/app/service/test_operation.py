@@ -130,7 +130,7 @@ def test_the_key_guards_all_but_health_and_pages():
             ((method, operation),) = operations.items()
             for authorization in (b"", b"Bearer secret", "Basic sécret".encode()):
                 reply = server.http.request(
-                    method, path.format(name="ti", version=1), headers={"Authorization": authorization}
+                    method, path.format(name="ti", version=1, to="c"), headers={"Authorization": authorization}
                 )
                 assert reply.status_code == (200 if "/health/" in path else 401)
             assert ("security" in operation) == ("/health/" not in path)

@@ -124,11 +124,14 @@ class Dictionary:
         count = (shares @ entries) ** 2 / (shares**2 @ entries)
         return Problem.of(matrix * weights[rows, None], (data.observe(stack(data.P, data.e0)) * weights)[rows], count)
 
-    def choose(self, problem: Problem) -> Array:
+    def choose(self, problem: Problem, plain: bool = False) -> Array:
+        """`plain` allows only an ideal dielectric whose energy depends on I1."""
         names, is_node = np.array(self.inputs)[self._of_input], np.array([term.width > 0 for term in self.terms])
         costs = np.where(is_node, NODE_COST, 1.0) + NOT_IDEAL_COST * ((names == "I4") | ((names == IDEAL) & is_node))
         if has_one_kind(self._data.F):  # Then I2 is a function of I1, and stiffening is put down to I1.
             costs[(is_node & np.isin(names, ["I2", "sqrt(I2)"])) | (names == "tr(C^2)")] = np.inf
+        if plain:
+            costs[(names != "I1") & ((names != IDEAL) | is_node)] = np.inf
         extra = problem.matrix.shape[1] - len(costs)
         elsewhere = np.pad(self._elsewhere(), ((0, 0), (0, extra)))
         return select(

@@ -1,6 +1,7 @@
 """Which fit suits which data."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -82,9 +83,9 @@ class _Fitter:
             calibrated, network=network if self._fits_volume else with_bulk_modulus(network, recipe.bulk_modulus)
         )
 
-    def dictionary(self, data: Dataset) -> Calibrated:
+    def dictionary(self, data: Dataset, plain: bool = False) -> Calibrated:
         dictionary = Dictionary(self._recipe, data := self._unknown(data))
-        factors = dictionary.choose(dictionary.problem())
+        factors = dictionary.choose(dictionary.problem(), plain)
         return self._completed(Calibrated(dictionary.network(factors), len(data), selected=(dictionary, factors)))
 
     def network(self, data: Dataset) -> Calibrated:
@@ -122,6 +123,9 @@ def _with_curves(recipe: Recipe, curves: Curves, tensors: Dataset | None, incomp
     mechanical = _Fitter(recipe.model_copy(update={"permittivity": None}), False)
     network = mechanical.dictionary(on_curves.first_data(curves, shears, permittivity)).network
     network = with_dielectric(network, permittivity) if permittivity else network
+    if on_curves.widens(curves).any():  # The first guess of the width is rough, and a rich model would chase it.
+        plain = partial(_Fitter(recipe, False).dictionary, plain=True)
+        network = on_curves.in_rounds(curves, shears, network, plain, False).network
 
     calibrated = on_curves.in_rounds(curves, shears, network, _Fitter(recipe, False).dictionary, False)
     warnings += on_curves.doubt_of_permittivity(calibrated)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dielastic import Model
+from dielastic.arrays import Mask
 from dielastic.errors import InvalidRequest
 from dielastic.tables.curves import Curves
 from dielastic_training.calibration.dataset import Dataset
@@ -20,7 +21,8 @@ from dielastic_training.export.build import build
 from dielastic_training.materials.tensors import stack
 from dielastic_training.network import Network
 
-MAX_ROUNDS = 8
+# A network's rounds are far dearer, and start from the dictionary's model.
+MAX_ROUNDS, NETWORK_ROUNDS = 16, 5
 # The rounds end when the predicted stresses and charges change by less than this share.
 SETTLED = 1e-4
 # Standard errors of the permittivity beyond which it gets a warning, and is not taken at all.
@@ -38,6 +40,13 @@ def draft(network: Network) -> Model:
 
 def has_field(curves: Curves) -> bool:
     return bool(np.nan_to_num([curves.columns["e0_3"], curves.columns["d0_3"]]).any())
+
+
+def widens(curves: Curves) -> Mask:
+    """The rows where a field moves a free side."""
+    return (curves.tests == "uniaxial") & (
+        np.abs(np.nan_to_num([curves.columns["e0_3"], curves.columns["d0_3"]])).sum(0) > 0
+    )
 
 
 def without_field(curves: Curves) -> Curves:
@@ -94,9 +103,9 @@ def in_rounds(
     """Gauss-Newton on the specimens' equilibrium. If the rounds do not settle, the closest to the curves is kept."""
     model, results = draft(network), list[tuple[float, Calibrated]]()
     before = CurveFit.of(model, curves)
-    for _ in range(MAX_ROUNDS):
-        if not before.solved.any():
-            break
+    while before.solved.any() and len(results) < (
+        MAX_ROUNDS if not results or results[-1][1].selected else NETWORK_ROUNDS
+    ):
         alpha = network.volumetric.alpha * network.scales.stress if network.volumetric and not fits_volume else 0.0
         calibrated = fit(Dataset.joined([linearised(curves, model, 2 * alpha), tensors]))
         network = calibrated.network

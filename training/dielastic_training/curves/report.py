@@ -1,7 +1,7 @@
 """What the report says of curves."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from dielastic_training.calibration.dielectric import permittivity_of, without_d
 from dielastic_training.calibration.fitting import Calibrated
 from dielastic_training.calibration.scoring import percent
 from dielastic_training.curves.classical import classical_errors
+from dielastic_training.curves.fitting import widens
 from dielastic_training.curves.linearised import isochoric
 from dielastic_training.curves.measurements import rows_of_each
 from dielastic_training.curves.plots import curve_plot, tests_plot
@@ -37,14 +38,20 @@ class CurveReport:
 
 def curve_report(model: Model, calibrated: Calibrated, fits: Mapping[str, CurveFit]) -> CurveReport:
     name, fit = next(iter(fits.items()))
-    errors = {}
-    if name.startswith("calibration") and not np.isnan(fit.errors[:, :9]).all():
-        permittivity = permittivity_of(calibrated.network) or 1.0
-        mechanical = without_dielectric(isochoric(fit.curves, permittivity), permittivity)
-        errors = {"this model": fit.rms} | classical_errors(mechanical)
+    errors = _errors(fit, permittivity_of(calibrated.network) or 1.0) if name.startswith("calibration") else {}
     predictions = predict(model, float(np.square(fit.states[:, :9]).sum(axis=1).max()), calibrated.selected)
     sets = [{"name": name, "fit": each, "curves": _drawn(model, each)} for name, each in fits.items()]
     return CurveReport(errors, predictions, tests_plot(predictions, fit.curves), _advice(predictions, fit), sets)
+
+
+def _errors(fit: CurveFit, permittivity: float) -> dict[str, float]:
+    """Without the points where the field has widened a strip, whose width each model would have to solve for."""
+    widened = (fit.curves.tests == "uniaxial") & (fit.states[:, 4] > 1.001 * fit.states[:, 8]) & widens(fit.curves)
+    rows = np.flatnonzero(~widened & ~np.isnan(fit.errors[:, :9]).all(axis=1))
+    if not len(rows):
+        return {}
+    mechanical = without_dielectric(isochoric(fit.curves.select(rows), permittivity), permittivity)
+    return {"this model": replace(fit, errors=fit.errors[rows]).rms} | classical_errors(mechanical)
 
 
 def _advice(predictions: list[Prediction], fit: CurveFit) -> str:
