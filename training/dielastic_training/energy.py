@@ -35,6 +35,17 @@ def softplus(z: Tensor) -> Tensor:
 
 def evaluate(polynomials: Sequence[Polynomial], forms: Forms, u: Tensor) -> Tensor:
     """Polynomials in J and the forms, at the states u, stacked along the last axis."""
+    return torch.stack(_each(polynomials, forms, u), dim=-1)
+
+
+def with_gradients(polynomials: Sequence[Polynomial], forms: Forms, u: Tensor) -> tuple[Tensor, Tensor]:
+    """Also their gradients, of shape (N, 12, polynomials). Through the stack, each would visit all the others."""
+    values = _each(polynomials, forms, u.requires_grad_())
+    gradients = [torch.autograd.grad(each.sum(), u, retain_graph=True)[0] for each in values]
+    return torch.stack(values, dim=-1).detach(), torch.stack(gradients, dim=-1)
+
+
+def _each(polynomials: Sequence[Polynomial], forms: Forms, u: Tensor) -> list[Tensor]:
     F, d0 = u[..., :9].unflatten(-1, (3, 3)), u[..., 9:]
     H = cofactor(F)
     J = (F[..., 0, :] * H[..., 0, :]).sum(-1)
@@ -42,7 +53,7 @@ def evaluate(polynomials: Sequence[Polynomial], forms: Forms, u: Tensor) -> Tens
     values = {name: form.of(F, H, d0, d, Hd0, tensor(form.A)) for name, form in forms.definitions.items()}
     values |= {"J": J, "log J": torch.log(J), "J-1": J - 1}
     results = (polynomial.evaluate(values) for polynomial in polynomials)
-    return torch.stack([each if torch.is_tensor(each) else torch.full_like(J, each) for each in results], dim=-1)
+    return [each if torch.is_tensor(each) else 0 * J + each for each in results]
 
 
 def energy_of(network: Network) -> Callable[[Tensor], Tensor]:

@@ -19,7 +19,7 @@ from dielastic_training.calibration.dataset import Dataset
 from dielastic_training.calibration.layers import Parameters
 from dielastic_training.calibration.recipe import Recipe
 from dielastic_training.calibration.scoring import DataScales
-from dielastic_training.energy import energy_of, evaluate, jacobian, join, tensor
+from dielastic_training.energy import energy_of, join, tensor, with_gradients
 from dielastic_training.network import Layer, Network
 from dielastic_training.symmetries import INPUTS, VOLUMETRIC
 
@@ -93,8 +93,7 @@ class Ansatz(ABC):
         self.spread = torch.where(spread > 1e-9, spread, 1.0)
 
     def _features(self, u: Tensor) -> tuple[Tensor, Tensor]:
-        values = evaluate(self._terms, self._forms, u.requires_grad_())
-        return values.detach(), jacobian(values, u).mT
+        return with_gradients(self._terms, self._forms, u)
 
     def batch(self, data: Dataset) -> Batch:
         values, gradients = self._features(join(data.F, data.d0))

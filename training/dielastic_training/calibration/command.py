@@ -3,6 +3,9 @@
 from pathlib import Path
 from typing import Any
 
+import torch
+from threadpoolctl import threadpool_limits
+
 from dielastic.card import Card
 from dielastic.checks.requirements import check_model
 from dielastic.console import say, warn
@@ -34,7 +37,11 @@ def train(recipe_file: Path | None, flags: dict[str, Any], output: Path) -> None
     sets = _load(recipe, folder)
     warnings = [warning for each in sets.values() for warning in each.warnings]
     warn(*warnings)
-    outcome = calibrate_on(recipe, sets["calibration"], sets["validation"].tensors if "validation" in sets else None)
+    torch.set_num_threads(1)  # Sums then have one order, so the data gives one model on any number of cores.
+    with threadpool_limits(1):
+        outcome = calibrate_on(
+            recipe, sets["calibration"], sets["validation"].tensors if "validation" in sets else None
+        )
 
     # The card holds the results of tests that need its range, so they run on a draft.
     card, network = describe(recipe, sets["calibration"], outcome), outcome.calibrated.network

@@ -17,7 +17,7 @@ from dielastic_training.calibration.dataset import Dataset
 from dielastic_training.calibration.recipe import Recipe
 from dielastic_training.calibration.scoring import DataScales
 from dielastic_training.calibration.selection import Problem, select
-from dielastic_training.energy import derivatives, energy_of, evaluate, jacobian, tensor
+from dielastic_training.energy import derivatives, energy_of, tensor, with_gradients
 from dielastic_training.materials.tensors import stack
 from dielastic_training.network import Network
 from dielastic_training.symmetries import INVARIANTS, SYMMETRIES
@@ -88,9 +88,8 @@ class Dictionary:
         self._of_input = np.array([term.input for term in self.terms])
 
     def _features(self, u: Array) -> tuple[Array, Array]:
-        point = tensor(u).requires_grad_()
-        values = evaluate(self._polynomials, self._forms, point)
-        return values.detach().numpy(), jacobian(values, point).numpy()
+        values, gradients = with_gradients(self._polynomials, self._forms, tensor(u))
+        return values.numpy(), gradients.mT.numpy()
 
     def _slopes(self, x: Array) -> Array:
         widths, knots = np.array([(term.width, term.knot) for term in self.terms]).T

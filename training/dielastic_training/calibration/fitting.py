@@ -41,7 +41,6 @@ class Calibrated:
 
 def calibrate(recipe: Recipe, data: Dataset, validation: Dataset | None, scales: DataScales) -> Calibrated:
     """On invariants, and again in the general basis if those fit poorly."""
-    torch.set_num_threads(1)  # Sums then have one order, so a seed gives one model on any number of cores.
     data, validation = (
         data.thinned(FINAL_STATES, recipe.seed),
         validation and validation.thinned(FINAL_STATES, recipe.seed),
