@@ -70,7 +70,8 @@ def linearised(curves: Curves, model: Model, known_stiffness: float = 0.0) -> Da
 
 def _following(tangent: Array, held: Mask) -> Array:
     """Row k is du/d(what is prescribed at k), with all else that is prescribed kept."""
-    system = np.where(held[..., None], tangent, np.eye(12))
+    # A model with no electric response has rows of zeros, and its d0 stays where it is.
+    system = np.where((held & tangent.any(axis=2))[..., None], tangent, np.eye(12))
     sizes = np.abs(system).max(axis=2, keepdims=True)
     return np.linalg.solve(system / sizes, np.eye(12) / sizes).swapaxes(1, 2)
 
