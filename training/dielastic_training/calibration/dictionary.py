@@ -79,6 +79,10 @@ class Dictionary:
         spans = (self._features(stack(data.F, data.d0))[0] - self._at_rest).max(axis=0)
         if spans[0] < 1e-12:
             raise InvalidRequest("The data has no strain, so there is nothing to calibrate.")
+        if not measured_sizes(data)[0].any():
+            raise InvalidRequest(
+                "No stress was measured, and a capacitance says nothing of the stiffness. Add a curve under load."
+            )
         self.terms = [Term(at) for at in range(len(self.inputs))] + [
             Term(at, width * spans[at], self._at_rest[at] + knot * spans[at])
             for at, name in enumerate(self.inputs)
@@ -151,6 +155,11 @@ class Dictionary:
         count, stress = len(self.inputs), self.scales.stress
         factors = factors[: len(self.terms)] / stress
         slopes = np.bincount(self._of_input, factors * self._slopes(self._at_rest))
+        if not slopes[: len(self._partners)].any():
+            raise InvalidRequest(
+                "No positive stiffness fits the data: its stress is missing under strain, or opposes the strain. "
+                "Check the signs: tension is positive, and a compression has a negative stress and a stretch below 1."
+            )
         direct = factors[:count] + slopes @ self._cancelling
         direct[0] = max(direct[0], FLOOR * slopes[: len(self._partners)].sum(), 1e-12)
         if permittivity := self.scales.permittivity:

@@ -45,6 +45,8 @@ class Problem:
 
 
 def non_negative(matrix: Array, target: Array) -> Array:
+    if not matrix.size:  # SciPy's solver aborts the process on this.
+        return np.zeros(matrix.shape[1])
     sizes = np.linalg.norm(matrix, axis=0) + 1e-300
     return nnls(matrix / sizes, target, maxiter=100 * len(sizes))[0] / sizes
 
@@ -57,6 +59,8 @@ def select(problem: Problem, costs: Array, elsewhere: Array, simplest: Sequence[
     """
     sizes, n = np.linalg.norm(problem.matrix, axis=0) + 1e-300, problem.count
     unit, allowed = problem.matrix / sizes, np.flatnonzero(np.isfinite(costs) & (sizes > 1e-200))
+    if not len(allowed):
+        return np.zeros(len(costs))
     simplest = [each for each in simplest if each in allowed]
 
     def fit(terms: Sequence[int]) -> _Choice:
