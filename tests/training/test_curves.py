@@ -8,6 +8,10 @@ import pytest
 import dielastic
 from dielastic.tables.evaluation import evaluate_file
 from dielastic_training.calibration.command import train
+from dielastic_training.calibration.recipe import Recipe
+from dielastic_training.calibration.strategy import calibrate_on
+from dielastic_training.calibration.volume import shear_modulus
+from dielastic_training.curves.measurements import load_measurements
 from tests.support import published
 from tests.support.rubbers import Rubber, trained_on, write_curves
 
@@ -165,3 +169,24 @@ def test_a_silicone_that_stiffens_with_its_largest_stretch_is_followed(tmp_path)
     lines += [f",equibiaxial,{x},,,{ogden(x, x)},,," for x in np.linspace(1, 2.1, 15)]
     result = trained_on(tmp_path, lines).simulate("F11=1.05:2.1,P33=0")
     np.testing.assert_allclose(result.P[:, 0, 0], ogden(result.F[:, 0, 0], 1), rtol=0.03)
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        ([f",uniaxial,{x},,,{-NEO.stress(x, x**-0.5)},,," for x in (0.6, 0.7, 0.8, 0.9)], "Check the signs"),
+        ([f",equibiaxial,{x},,,,,0.002,{0.002 * NEO.eps * x**4}" for x in (1, 1.5, 2)], "No stress was measured"),
+        ([",equibiaxial,1,,,0,,0.002,8e-8", ",equibiaxial,2,,,,,0.002,1.3e-6"], "missing under strain"),
+    ],
+)
+def test_curves_that_give_no_stiffness_are_refused(tmp_path, lines, cause):
+    with pytest.raises(dielastic.InvalidRequest, match=cause):
+        trained_on(tmp_path, lines)
+
+
+def test_a_few_points_at_zero_volts_give_a_mechanical_model_and_a_warning(tmp_path):
+    lines = [f",equibiaxial,{x},,,{NEO.stress(x, x)},,0," for x in (1, 1.3, 1.6, 2, 2.5)]
+    recipe = Recipe(data=[write_curves(tmp_path / "curves.csv", lines)], symmetry="isotropic")
+    outcome = calibrate_on(recipe, load_measurements(recipe.data, recipe, tmp_path), None)
+    assert shear_modulus(outcome.calibrated.network) == pytest.approx(NEO.mu, rel=0.002)
+    assert "Fewer than 5 stresses" in str(outcome.warnings)

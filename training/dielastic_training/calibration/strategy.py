@@ -28,6 +28,11 @@ UNIAXIAL_ONLY = (
     "Only uniaxial curves were measured. They hardly fix the response to biaxial stretch, on which actuation and "
     "pull-in depend. Add an equibiaxial or a pure-shear curve."
 )
+LEAST_STRESSES = 5
+FEW_STRESSES = (
+    f"Fewer than {LEAST_STRESSES} stresses were measured away from rest. Very different models pass through so few, "
+    "so a small error proves nothing. Add points."
+)
 
 
 @dataclass(frozen=True)
@@ -136,6 +141,7 @@ def _with_curves(recipe: Recipe, curves: Curves, tensors: Dataset | None, incomp
         if is_needed or (shears and CLEARLY * _error(many, shears) < _error(calibrated, shears)):
             calibrated = many
     warnings += [UNIAXIAL_ONLY] * bool(not tensors and np.all(curves.tests == "uniaxial"))
+    warnings += [FEW_STRESSES] * (not tensors and on_curves.count_stresses(curves) < LEAST_STRESSES)
     return Outcome(calibrated, not incompressible, curves, warnings)
 
 

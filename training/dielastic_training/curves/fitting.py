@@ -42,6 +42,12 @@ def has_field(curves: Curves) -> bool:
     return bool(np.nan_to_num([curves.columns["e0_3"], curves.columns["d0_3"]]).any())
 
 
+def count_stresses(curves: Curves) -> int:
+    """Those measured under strain."""
+    strained = (np.eye(3) != isochoric(curves, 1.0).F).any(axis=(1, 2))
+    return int(np.isfinite(measured(curves)[strained, :9]).sum())
+
+
 def widens(curves: Curves) -> Mask:
     """The rows where a field moves a free side."""
     return (curves.tests == "uniaxial") & (
@@ -93,8 +99,10 @@ def _unloaded(tensors: Dataset | None) -> Dataset | None:
 
 def first_data(curves: Curves, tensors: Dataset | None, permittivity: float | None) -> Dataset:
     """The mechanical part of all data, for a first model."""
-    guess = isochoric(curves, permittivity or 1.0)
-    return Dataset.joined([without_dielectric(guess, permittivity or 1.0), _unloaded(tensors)])
+    guess = without_dielectric(isochoric(curves, permittivity or 1.0), permittivity or 1.0)
+    if tensors and not guess.seen_entries().any():  # Then the stiffness must come from the tensors, field or not.
+        return without_dielectric(tensors, permittivity or 1.0)
+    return Dataset.joined([guess, _unloaded(tensors)])
 
 
 def in_rounds(
