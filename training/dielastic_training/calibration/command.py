@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from dielastic.card import Card
 from dielastic.checks.requirements import check_model
-from dielastic.console import say, warn
+from dielastic.console import counted, say, warn
 from dielastic.engine import Model
 from dielastic.errors import InvalidFile
 from dielastic.files import check_distinct, check_writable, read_bytes, write_bytes
@@ -108,7 +108,8 @@ def _summary(name: str, fit: Fit | CurveFit, card: Card) -> str:
     if isinstance(fit, CurveFit):
         charge = "" if score.e0_error is None else f", in d0 {percent(score.e0_error)}"
         size = f"{fit.rms:.3g} {card.column_units.get('P', '')}".strip()
-        return f"{name}: {score.states} points, root mean square error {size} ({percent(score.P_error)}){charge}"
+        stress = f"root mean square error {size} ({percent(score.P_error)})"
+        return f"{name}: {counted(score.states, 'point')}, {stress}{charge}"
     field = "" if score.e0_error is None else f", in e0 {percent(score.e0_error)}"
     parts = f"deviator {percent(score.deviatoric_error)}, pressure {percent(score.pressure_error)}"
     errors = f"error in P {percent(score.P_error)} ({parts if fit.data.seen is None else 'without the pressure'})"

@@ -41,9 +41,12 @@ def diagnose(recipe: Recipe, data: Dataset, error: float) -> str:
         remedy = "more --layers" + ", or --unconstrained if the material buckles or softens" * (
             not recipe.unconstrained
         )
+        advice = f"Check the signs, the units and the noise, and try {remedy}."
+        if recipe.permittivity and data.d0.any() and least < error / 2:
+            advice = "That fit did not take --permittivity as given, so check its value, or leave it out."
         return (
             f"Nothing in the data is seen to contradict the symmetry {recipe.symmetry}; a quick fit with none "
-            f"is off by {percent(least)}. Check the units and the noise, and try {remedy}."
+            f"is off by {percent(least)}. {advice}"
         )
     found = (
         (name, axes, fitted)

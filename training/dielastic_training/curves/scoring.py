@@ -75,5 +75,6 @@ class CurveFit:
         return (
             f"The fit to the {what} data is poor: the stress is off by {percent(stress)}"
             f"{f' and the charge by {percent(charge)}' * (charge is not None)}, and the worst curve, {worst}, by "
-            f"{percent(errors[worst])}. Check its test and units, and that all curves are first loadings at one rate."
+            f"{percent(errors[worst])}. Check its test, signs and units, "
+            "that all curves are first loadings at one rate, and that --symmetry suits the material."
         )
