@@ -9,7 +9,7 @@ import dielastic
 from dielastic.tables.evaluation import evaluate_file
 from dielastic_training.calibration.command import train
 from dielastic_training.calibration.recipe import Recipe
-from dielastic_training.calibration.strategy import calibrate_on
+from dielastic_training.calibration.strategy import calibrate_on, doubt_of_units
 from dielastic_training.calibration.volume import shear_modulus
 from dielastic_training.curves.measurements import load_measurements
 from tests.support import published
@@ -94,7 +94,7 @@ def test_a_capacitance_that_falls_with_stretch_is_followed(tmp_path):
 
 def test_a_field_with_no_visible_effect_is_not_fitted(tmp_path):
     card = trained_on(tmp_path, *(GENT.lines("pure-shear", 4, v=v, noise=0.01) for v in (0, 0.003))).card
-    assert not card.electric_response_calibrated and "no effect that stands out" in str(card.warnings)
+    assert not card.electric_response_calibrated and "anything that stands out" in str(card.warnings)
 
 
 def test_a_given_bulk_modulus_is_met_and_the_curves_still_are(tmp_path):
@@ -190,3 +190,9 @@ def test_a_few_points_at_zero_volts_give_a_mechanical_model_and_a_warning(tmp_pa
     outcome = calibrate_on(recipe, load_measurements(recipe.data, recipe, tmp_path), None)
     assert shear_modulus(outcome.calibrated.network) == pytest.approx(NEO.mu, rel=0.002)
     assert "Fewer than 5 stresses" in str(outcome.warnings)
+
+
+@pytest.mark.parametrize(("unit", "permittivity", "doubts"), [("kPa", 4.7, 1), ("kPa", 0.0416, 0), ("MPa", 4.16e-5, 0)])
+def test_a_permittivity_that_looks_relative_is_doubted_where_it_cannot_be_checked(unit, permittivity, doubts):
+    recipe = Recipe(data=["-"], symmetry="isotropic", permittivity=permittivity)
+    assert len(doubt_of_units(recipe, {"P": unit})) == doubts

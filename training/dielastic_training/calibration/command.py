@@ -18,7 +18,7 @@ from dielastic_training.calibration.diagnosis import diagnose
 from dielastic_training.calibration.recipe import SETS, Recipe, make_recipe
 from dielastic_training.calibration.report import render_report
 from dielastic_training.calibration.scoring import DataScales, Fit, percent
-from dielastic_training.calibration.strategy import Outcome, calibrate_on
+from dielastic_training.calibration.strategy import Outcome, calibrate_on, doubt_of_units
 from dielastic_training.calibration.volume import without_pressure
 from dielastic_training.curves.measurements import Measurements, load_measurements
 from dielastic_training.curves.report import curve_report
@@ -36,6 +36,7 @@ def train(recipe_file: Path | None, flags: dict[str, Any], output: Path) -> None
     folder = output.with_name(output.name + ".partial")
     sets = _load(recipe, folder)
     warnings = [warning for each in sets.values() for warning in each.warnings]
+    warnings += doubt_of_units(recipe, sets["calibration"].units)
     warn(*warnings)
     torch.set_num_threads(1)  # Sums then have one order, so the data gives one model on any number of cores.
     with threadpool_limits(1):
@@ -106,14 +107,14 @@ def _diagnosis(recipe: Recipe, fit: Fit | CurveFit) -> list[str]:
 def _summary(name: str, fit: Fit | CurveFit, card: Card) -> str:
     score = fit.overall
     if isinstance(fit, CurveFit):
-        charge = "" if score.e0_error is None else f", in d0 {percent(score.e0_error)}"
-        size = f"{fit.rms:.3g} {card.column_units.get('P', '')}".strip()
-        stress = f"root mean square error {size} ({percent(score.P_error)})"
-        return f"{name}: {counted(score.states, 'point')}, {stress}{charge}"
+        (stress, charge), size = fit.relative(), f"{fit.rms:.3g} {card.column_units.get('P', '')}".strip()
+        errors = [f"root mean square error {size} ({percent(stress)})"] * (stress is not None)
+        errors += [f"error in d0 {percent(charge)}"] * (charge is not None)
+        return ", ".join([f"{name}: {counted(score.states, 'point')}", *errors])
     field = "" if score.e0_error is None else f", in e0 {percent(score.e0_error)}"
     parts = f"deviator {percent(score.deviatoric_error)}, pressure {percent(score.pressure_error)}"
-    errors = f"error in P {percent(score.P_error)} ({parts if fit.data.seen is None else 'without the pressure'})"
-    return f"{name}: {score.states} states, {errors}{field}, score {score.score:.2f}"
+    whole = f"error in P {percent(score.P_error)} ({parts if fit.data.seen is None else 'without the pressure'})"
+    return f"{name}: {score.states} states, {whole}{field}, score {score.score:.2f}"
 
 
 def _check_outputs(output: Path, recipe: Recipe) -> tuple[Path, Path]:

@@ -51,7 +51,11 @@ def describe(recipe: Recipe, data: Measurements, outcome: Outcome) -> Calibratio
             "data": f"{', '.join(dict.fromkeys(sources))}: {data.summary()}",
             "fit": fit,
             **({"basis": calibrated.choice} if calibrated.choice else {}),
-            **(_constants(recipe, data.units, outcome) if curves or not outcome.fits_volume else {}),
+            **(
+                _constants(recipe, data.units, outcome)
+                if curves or recipe.permittivity or not outcome.fits_volume
+                else {}
+            ),
         },
     )
 
@@ -81,7 +85,9 @@ def _constants(recipe: Recipe, units: dict[str, str], outcome: Outcome) -> dict[
     ]
     if permittivity := permittivity_of(network):
         relative = f" (relative {permittivity / vacuum:.3g})" if (vacuum := vacuum_in(units)) else ""
-        kind = "an ideal dielectric" if _is_ideal(network) else "not an ideal dielectric"
+        # Only a dictionary's terms show that the data asked for more.
+        richer = "not an ideal dielectric" if outcome.calibrated.selected else "a network of the field"
+        kind = "an ideal dielectric" if _is_ideal(network) else richer
         values.append(
             f"{permittivity:.4g}{relative} at rest, {'as given' if recipe.permittivity else 'fitted'}; {kind}"
         )

@@ -157,3 +157,14 @@ def _check_permittivity(recipe: Recipe, data: Measurements) -> None:
 
 def _field_unit(units: dict[str, str]) -> dict[str, str]:
     return {"MPa": {"e0": "V/µm"}, "Pa": {"e0": "V/m"}}.get(units.get("P", ""), {})
+
+
+def doubt_of_units(recipe: Recipe, units: dict[str, str]) -> list[str]:
+    """Where the stress has a unit, but none of the field shows whether a permittivity is plausible."""
+    unchecked = "P" in units and not vacuum_in(_field_unit(units) | units)
+    if not (unchecked and 1 < (recipe.permittivity or 0) < 100):
+        return []
+    return [
+        f"The permittivity {recipe.permittivity:g} is taken as absolute, in {units['P']} per squared unit of e0, "
+        "though it looks like a relative one."
+    ]

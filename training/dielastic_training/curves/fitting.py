@@ -28,8 +28,8 @@ SETTLED = 1e-4
 # Standard errors of the permittivity beyond which it gets a warning, and is not taken at all.
 UNSURE, UNKNOWN = 0.05, 0.4
 NO_EFFECT = (
-    "The field in the curves has no effect that stands out from their scatter, so it was left out. "
-    "Give --permittivity, or add a capacitance or a curve under a higher voltage."
+    "The field does not lower the curves' stress by anything that stands out from their scatter, so it was left out. "
+    "Check its column, give --permittivity, or add a capacitance or a curve under a higher voltage."
 )
 
 

@@ -66,7 +66,8 @@ class CurveFit:
             first = np.flatnonzero(~self.solved)[0]
             return (
                 f"The model has no stable state for {np.count_nonzero(~self.solved)} points of the {what} data "
-                f"(first: {self.curves.paths[first]}, row {self.curves.rows[first]}). Do not rely on it there."
+                f"(first: {self.curves.paths[first]}, row {self.curves.rows[first]}), so they count as 100% off. "
+                "Their field is past its pull-in, or it has no electric response. Do not rely on it there."
             )
         (stress, charge), errors = self.relative(), self.by_curve()
         worst = max(errors, key=errors.__getitem__)
