@@ -1,21 +1,19 @@
 """The general basis with default settings: the published lattice, if it is there, and two families of fibres."""
 
-import json
 import tempfile
 from functools import partial
 from pathlib import Path
 
-import jax
 import numpy as np
 
 import dielastic
 from benchmarks.measure import command_cost, race, table, verdict
-from benchmarks.peers import jax_of
+from benchmarks.peers import jax_lattice
 from benchmarks.speed import N, at_best_batch
 from dielastic.checks.sampling import sample_states
 from dielastic.tables.writer import write_table
+from dielastic_training.network import read_network
 from tests.support import published
-from tests.support.averaged import energy
 from tests.support.fibres import AXES, fibre_table
 
 
@@ -39,26 +37,23 @@ def lattice(folder: Path) -> list[list[str]]:
     files, output = sorted(published.FOLDER.glob("lattice/BCC_*.txt")), folder / "lattice.onnx"
     tables = [word for path in files for word in [*["--test"] * ("test" in path.name), path]]
     seconds, _ = command_cost("train", *tables, "--columns", "F,P,_,_", "--symmetry", "cubic", "-o", output)
-    model, fields = dielastic.load(output), json.loads(output.with_suffix(".json").read_text())
-    hidden, last = fields["layers"]
-    live = np.flatnonzero(last["weight"][0])  # The engine drops the other nodes, so JAX is spared them too.
-    fields["layers"] = [{key: np.array(each)[live] for key, each in hidden.items()}, last]
-    last["weight"] = np.array(last["weight"])[:, live]
-
-    F, d0 = (np.resize(each, (N, *each.shape[1:])) for each in sample_states(model, N, np.random.default_rng(0)))
-    u, peer = np.hstack([F.reshape(-1, 9), d0]), jax_of(energy(jax.numpy, jax.nn.softplus, fields))
-    _, theirs = at_best_batch(peer, u, model.evaluate(F, d0, True), (25, 50, 100, 250, 1000))
-    times = race({"JAX": theirs, "engine": partial(model.evaluate, F, d0, True)}, rounds=5)
-    scores = model.card.scores
+    scores = dielastic.load(output).card.scores
     return [
         ["the lattice: time", *verdict(seconds, "≤", 300, "s")],
         ["its error in P on the five load cases", *verdict(100 * scores["calibration"].P_error, "≤", 6, "%")],
         ["on the three test paths", *verdict(100 * scores["test"].P_error, "≤", 12, "%")],
-        [
-            f"its speed against JAX, at {1e6 * times['engine'] / N:.2f} µs a state",
-            *verdict(times["JAX"] / times["engine"], "≥", 5),
-        ],
+        speed(output),
     ]
+
+
+def speed(path: Path) -> list[str]:
+    model = dielastic.load(path)
+    F, d0 = (np.resize(each, (N, *each.shape[1:])) for each in sample_states(model, N, np.random.default_rng(0)))
+    u, peer = np.hstack([F.reshape(-1, 9), d0]), jax_lattice(read_network(path.with_suffix(".json")))
+    _, theirs = at_best_batch(peer, u, model.evaluate(F, d0, True), (25, 50, 100, 250, 1000))
+    times = race({"JAX": theirs, "engine": partial(model.evaluate, F, d0, True)}, rounds=5)
+    what = f"its speed against JAX, at {1e6 * times['engine'] / N:.2f} µs a state"
+    return [what, *verdict(times["JAX"] / times["engine"], "≥", 5)]
 
 
 def main() -> None:

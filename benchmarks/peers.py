@@ -8,6 +8,10 @@ import jax
 import numpy as np
 import torch
 
+from dielastic_training.averaging import linear_of
+from dielastic_training.export.layers import live_weights
+from dielastic_training.network import Network
+
 jax.config.update("jax_enable_x64", True)
 
 
@@ -48,6 +52,26 @@ def jax_of(energy: Callable) -> Callable[[np.ndarray, int], list]:
         return [[np.asarray(each) for each in batch] for batch in batches]
 
     return run
+
+
+def jax_lattice(network: Network) -> Callable[[np.ndarray, int], list]:
+    """A mechanical network of the general basis. JAX too gets the rotations multiplied into the live nodes' weights."""
+    xp, ((W, b), (w, offset)), linear = jax.numpy, live_weights(network), linear_of(network)
+    rows, columns = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
+
+    def energy(u: Any) -> Any:
+        F = u[:9].reshape(3, 3)
+        H = xp.stack([xp.linalg.cross(F[1], F[2]), xp.linalg.cross(F[2], F[0]), xp.linalg.cross(F[0], F[1])])
+        J, C, G = F[0] @ H[0], F.T @ F, H.T @ H
+        x = xp.concatenate([C[rows, columns], G[rows, columns], xp.stack([J, -J])])
+        others = {"-log(J)": -xp.log(J), "(J-1)^2": (J - 1) ** 2, "I1_bar": J ** (-2 / 3) * xp.trace(C)}
+        others["I2_bar"] = xp.trace(G) ** 1.5 / J**2
+        direct = x @ np.array([linear.get(name, 0.0) for name in network.invariants])
+        direct += sum(linear[name] * value for name, value in others.items() if name in linear)
+        direct += network.volumetric.alpha * (J + 1 / J - 2) ** 2
+        return w[0] @ jax.nn.softplus(W @ x + b) + offset[0] + network.scales.stress * direct
+
+    return jax_of(energy)
 
 
 def torch_peer(fields: dict[str, Any]) -> Callable[[np.ndarray, int], list]:

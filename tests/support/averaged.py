@@ -33,7 +33,7 @@ def averaged(symmetry, hidden=(3,), seed=0, **keys):
 
 
 def energy(xp, softplus, fields):
-    """u ↦ e, for PyTorch or JAX."""
+    """u ↦ e"""
     axes = np.array(fields.get("axes", np.eye(3)))
     frames = xp.asarray(GROUPS[fields["average"]].round() @ axes)
     layers = [[xp.asarray(np.array(layer[key])) for key in ("weight", "bias")] for layer in fields["layers"]]
