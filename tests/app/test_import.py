@@ -160,6 +160,11 @@ def test_noisy_cycles_are_no_break_and_a_recoil_is_no_cycle(read):
     assert "break: dropped 3 points" in said
 
 
+def test_a_strain_with_no_unit_is_not_guessed_in_silence(read):
+    curves, said = read("Strain,Stress [MPa]\n0,0\n2,0.02\n4,0.04\n6,0.058\n")
+    assert curves.columns["stretch_1"][-1] == 7 and "reaches 600%" in said and "strain[%]" in said
+
+
 def test_sheets(read):
     rows = [("Travel (mm)", "Force (N)"), *zip(TRAVEL, FORCE, strict=True)]
     book = {"Sizes": [(name, size, "mm") for name, size in SIZE.items()], "Uniaxial": rows, "Pure shear": rows}

@@ -85,6 +85,11 @@ class Conversion:
                 f"{self._place}: {column} starts at {values[0]:g}, as a stretch does. If it is one, give "
                 f"{self.flag(column, 'stretch')}, and otherwise {self.flag(column)}."
             )
+        if not (column.unit or column.given or sheared) and column.role != "displacement":
+            self._account.warn(
+                f"{column} has no unit, and is read as a ratio that reaches {100 * largest:.4g}%. If it is a "
+                f"percentage, give {self.flag(column, unit='%')}."
+            )
         if column.role == "displacement":
             values = values / self._specimen.size("width" if slot.endswith("2") else "length", "a displacement")
         if sheared:
