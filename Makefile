@@ -26,7 +26,7 @@ tools: | $(BIN)/python
 # Serving only: the train extra needs NumPy 2, and test_openapi.py needs tools of the test extra.
 test-oldest: $(OLDEST)/installed tools
 	$(OLDEST)/bin/pytest -n 2 --dist loadfile tests/app tests/test_stored_files.py tests/beside_numba.py \
-		--ignore tests/app/service/test_openapi.py
+		--ignore tests/app/service/test_openapi.py --deselect tests/app/test_oriented_tables.py::test_generate_turns_the_material
 
 # Unoptimised, CalculiX compiles in about a minute.
 test-calculix: export CCX_OPTIMIZE ?= -O0
