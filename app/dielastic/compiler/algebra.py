@@ -30,6 +30,11 @@ def product(left: Values, right: Values) -> Values:
     return array(product(right.T, row) for row in left)
 
 
+def cofactor(M: Values) -> Values:
+    rows = zip(np.roll(M, -1, 0), np.roll(M, 1, 0), strict=True)
+    return array(np.roll(a, -1) * np.roll(b, 1) - np.roll(a, 1) * np.roll(b, -1) for a, b in rows)
+
+
 def determinant(M: Values) -> Value:
     return inner(M[0], np.roll(M[1], -1) * np.roll(M[2], 1) - np.roll(M[1], 1) * np.roll(M[2], -1))
 

@@ -2,12 +2,10 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from dielastic.compiler.algebra import all_finite, determinant, product
+from dielastic.compiler.algebra import all_finite, cofactor, determinant, product
 from dielastic.compiler.forms import Form, response_of, status_of
 from dielastic.compiler.law import Law
-from dielastic.compiler.program import Routine, Value, Values, array, inner, trace
+from dielastic.compiler.program import Routine, Value, Values, inner, trace
 
 PAIRS = [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)]
 
@@ -22,7 +20,7 @@ def second_piola(law: Law) -> Routine:
         F, R = values[:9].reshape(3, 3), values[12:].reshape(3, 3)
         result = response_of(law, Form("e0", True, oriented=True), F, product(R, values[9:12]), R)
         assert result.tangent is not None
-        A, inverse = result.tangent[:9, :9].reshape(3, 3, 3, 3), _inverse(F)
+        A, inverse = result.tangent[:9, :9].reshape(3, 3, 3, 3), cofactor(F).T * (1 / determinant(F))
         S, metric = product(inverse, result.P), product(inverse, inverse.T)
 
         def stiffness(i: int, j: int, k: int, m: int) -> Value:
@@ -35,9 +33,3 @@ def second_piola(law: Law) -> Routine:
         return [*numbers, status_of(replace(result, admissible=result.admissible & finite))]
 
     return law.derived("second_piola", lambda: trace("second_piola", 21, outputs))
-
-
-def _inverse(F: Values) -> Values:
-    rows = zip(np.roll(F, -1, 0), np.roll(F, 1, 0), strict=True)
-    cofactor = array(np.roll(a, -1) * np.roll(b, 1) - np.roll(a, 1) * np.roll(b, -1) for a, b in rows)
-    return cofactor.T * (1 / determinant(F))

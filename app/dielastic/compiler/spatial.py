@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from dielastic.compiler.algebra import all_finite, determinant, invert, largest, product, symmetric
+from dielastic.compiler.algebra import all_finite, cofactor, determinant, invert, largest, product, symmetric
 from dielastic.compiler.forms import Form, response_of, status_of
 from dielastic.compiler.law import Law, Response
 from dielastic.compiler.legendre import at_solution
@@ -86,11 +86,9 @@ def _left_stretch(law: Law, F: Values) -> tuple[Values, Value]:
 def _polar_step(values: Values) -> list[Value]:
     """Newton's step towards the rotation of X: the mean of X and X⁻ᵀ, scaled to the same size."""
     X = values[:9].reshape(3, 3)
-    after, before = np.roll(X, -1, axis=0), np.roll(X, 1, axis=0)
-    cofactor = np.roll(after, -1, axis=1) * np.roll(before, 1, axis=1)
-    cofactor = cofactor - np.roll(after, 1, axis=1) * np.roll(before, -1, axis=1)
-    J = inner(X[0], cofactor[0])
-    scale = (largest(cofactor.flat) / (J * largest(X.flat))).sqrt()
-    mean = X * array([0.5 * scale]) + cofactor * array([0.5 / (scale * J)])
+    H = cofactor(X)
+    J = inner(X[0], H[0])
+    scale = (largest(H.flat) / (J * largest(X.flat))).sqrt()
+    mean = X * array([0.5 * scale]) + H * array([0.5 / (scale * J)])
     found = (J > 0) & (largest((mean - X).flat) <= _LAST_POLAR_STEP)
     return [*mean.flat, found, found | ~(J > 0)]

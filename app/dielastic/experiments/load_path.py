@@ -11,8 +11,6 @@ from dielastic.errors import InvalidRequest, TooLarge, brief
 from dielastic.experiments.law import REST, volume
 from dielastic.tables.columns import GROUPS, identify
 
-__all__ = ["NAMES", "PRESETS", "REST", "LoadPath", "assignments", "distinct_names", "parse_path", "parse_range"]
-
 PRESETS = {
     "uniaxial": "F11=0.5:1.5,P22=0,P33=0",
     "biaxial": "F11=0.75:1.5,F22=0.75:1.5,P33=0",

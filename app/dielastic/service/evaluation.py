@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 from fastapi import Request
 
+from dielastic.emission.targets import emit
 from dielastic.engine import Model
 from dielastic.engine.cores import available_cores
 from dielastic.engine.evaluator import Tensors
@@ -25,8 +26,8 @@ from dielastic.service.settings import Settings
 # Work this small takes less time than handing it to a thread, so it runs on the event loop.
 _INLINE_BYTES = 2**14
 _INLINE_POINTS = 32
-# However few its states, a path holds this share of the largest batch in the queue, so that few can be waiting.
-_PATHS_PER_BATCH = 8
+# However few its states, a path or a source file holds this share of the largest batch, so that few can be waiting.
+_SLOW_JOBS_PER_BATCH = 8
 
 T = TypeVar("T")
 
@@ -41,6 +42,8 @@ class Service:
         self._evaluator = ThreadPoolExecutor(2, "dielastic-evaluate")
         # Paths wait for each other, and never for the threads that a solver's batches need.
         self._simulator = ThreadPoolExecutor(1, "dielastic-simulate")
+        # Printing takes about a second, so files are made one at a time.
+        self._printer = ThreadPoolExecutor(1, "dielastic-emit")
         # Requests wait here for a form's first use, and leave those threads to the forms that are ready.
         self._compiler = ThreadPoolExecutor(1, "dielastic-compile")
 
@@ -66,12 +69,16 @@ class Service:
 
     async def simulate(self, request: Request, model: Model, path: LoadPath) -> Simulation:
         exchange = Exchange.of(request)
-        exchange.ticket.hold(max(path.states, self.settings.max_points // _PATHS_PER_BATCH))
+        exchange.ticket.hold(max(path.states, self.settings.max_points // _SLOW_JOBS_PER_BATCH))
         exchange.details |= {"model": model.card.name, "version": model.card.version}
         result = await _run(self._simulator, lambda: simulate(model, path))
         points, inside = len(result.F), int(np.count_nonzero(result.in_range))
         exchange.details |= {"points": points, "engine": model.engine, "out_of_range": points - inside}
         return result
+
+    async def emit(self, request: Request, model: Model, to: str) -> str:
+        Exchange.of(request).ticket.hold(self.settings.max_points // _SLOW_JOBS_PER_BATCH)
+        return await _run(self._printer, lambda: emit(model, to))
 
 
 def service_of(request: Request) -> Service:

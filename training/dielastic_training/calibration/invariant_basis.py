@@ -42,8 +42,9 @@ class InvariantAnsatz(Ansatz):
         parameters = self._layers.split(bounds)
         for _, bias in parameters.layers:
             bias[:] = -torch.inf
-        for at, least in {}.items() if self.recipe.paper else self._floors().items():
-            parameters.direct[at] = least
+        if not self.recipe.paper:
+            for at, least in self._floors().items():
+                parameters.direct[at] = least
         return bounds
 
     def start(self, random: np.random.Generator) -> Tensor:

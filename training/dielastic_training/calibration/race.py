@@ -65,10 +65,9 @@ def go_on(starts: Sequence[Start], data: Dataset, steps: int) -> list[Start]:
 
 
 def best(starts: Sequence[Start], judge: Dataset, handicaps: Sequence[float] | float = 1.0) -> int:
-    losses = [
-        float(each.ansatz.residuals(torch.from_numpy(each.theta), each.ansatz.batch(judge)).square().sum())
-        for each in starts
-    ]
+    """The starts were scaled to the same data, so one batch serves them all."""
+    batch = starts[0].ansatz.batch(judge)
+    losses = [float(each.ansatz.residuals(torch.from_numpy(each.theta), batch).square().sum()) for each in starts]
     if not any(map(math.isfinite, losses)):
         raise NotConverged("No start reached a finite loss. Check the data for extreme states, and keep scaling on.")
     return int(np.nanargmin(np.multiply(losses, handicaps)))

@@ -16,6 +16,7 @@ from dielastic_training.calibration.fitting import Calibrated
 from dielastic_training.calibration.recipe import Recipe
 from dielastic_training.calibration.scoring import percent
 from dielastic_training.curves.linearised import isochoric, linearised, measured
+from dielastic_training.curves.measurements import under_field
 from dielastic_training.curves.scoring import CurveFit
 from dielastic_training.export.build import build
 from dielastic_training.materials.tensors import stack
@@ -39,7 +40,7 @@ def draft(network: Network) -> Model:
 
 
 def has_field(curves: Curves) -> bool:
-    return bool(np.nan_to_num([curves.columns["e0_3"], curves.columns["d0_3"]]).any())
+    return bool(under_field(curves).any())
 
 
 def count_stresses(curves: Curves) -> int:
@@ -50,9 +51,7 @@ def count_stresses(curves: Curves) -> int:
 
 def widens(curves: Curves) -> Mask:
     """The rows where a field moves a free side."""
-    return (curves.tests == "uniaxial") & (
-        np.abs(np.nan_to_num([curves.columns["e0_3"], curves.columns["d0_3"]])).sum(0) > 0
-    )
+    return (curves.tests == "uniaxial") & under_field(curves)
 
 
 def without_field(curves: Curves) -> Curves:
@@ -76,8 +75,9 @@ def first_permittivity(recipe: Recipe, curves: Curves, tensors: Dataset | None) 
             "Give --permittivity, or add a capacitance or a curve under load."
         )
     electric = stack(ideal_response(unit.F, unit.d0, 1.0)[0], 0 * unit.d0)
-    dictionary = Dictionary(recipe, Dataset.joined([replace(unit, d0=0 * unit.d0, e0=0 * unit.e0), _unloaded(tensors)]))
-    problem = dictionary.problem(np.pad(electric, ((0, len(_unloaded(tensors) or ())), (0, 0))))
+    unloaded = _unloaded(tensors)
+    dictionary = Dictionary(recipe, Dataset.joined([replace(unit, d0=0 * unit.d0, e0=0 * unit.e0), unloaded]))
+    problem = dictionary.problem(np.pad(electric, ((0, len(unloaded or ())), (0, 0))))
     factors = dictionary.choose(problem)
     error = problem.standard_error(factors, len(factors) - 1) / factors[-1] if factors[-1] else np.inf
     return None if error > UNKNOWN else float(factors[-1] if at_voltage.any() else 1 / factors[-1])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dielastic.arrays import Indices
+from dielastic.arrays import Indices, Mask
 from dielastic.errors import InvalidFile
 from dielastic.tables.curve_file import is_curve_table, read_curves
 from dielastic.tables.curves import COLUMNS, Curves
@@ -34,6 +34,10 @@ class Measurements:
             digest = hashlib.sha256(np.array([*self.curves.columns.values()]).tobytes()).hexdigest()[:16]
             parts.append(f"{len(rows_of_each(self.curves))} curves, SHA-256 {digest}")
         return "; ".join(parts)
+
+
+def under_field(curves: Curves) -> Mask:
+    return np.count_nonzero(np.nan_to_num([curves.columns["e0_3"], curves.columns["d0_3"]]), axis=0) > 0
 
 
 def rows_of_each(curves: Curves) -> dict[str, Indices]:

@@ -13,6 +13,7 @@ from dielastic.experiments.specimens import solve_curves
 from dielastic.tables.curves import Curves
 from dielastic_training.calibration.plots import as_url
 from dielastic_training.curves.linearised import measured, predicted
+from dielastic_training.curves.measurements import under_field
 from dielastic_training.curves.prediction import Prediction
 
 _LINE_POINTS = 100
@@ -22,7 +23,7 @@ _STRESSES = {0: "stress 1", 1: "shear stress", 4: "stress 2"}
 
 def tests_plot(predictions: Sequence[Prediction], curves: Curves) -> str:
     figure = Figure((9, 5.6), layout="constrained")
-    unloaded = ~np.nan_to_num([curves.columns["e0_3"], curves.columns["d0_3"]]).any(axis=0)
+    unloaded = ~under_field(curves)
     for axes, each in zip(figure.subplots(2, 2).flat, predictions, strict=False):
         column = "shear" if each.test == "simple-shear" else "stretch_1"
         rows = (curves.tests == each.test) & unloaded & (curves.columns[column] >= (column != "shear"))

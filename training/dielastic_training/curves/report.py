@@ -46,7 +46,7 @@ def curve_report(model: Model, calibrated: Calibrated, fits: Mapping[str, CurveF
 
 def _errors(fit: CurveFit, permittivity: float) -> dict[str, float]:
     """Without the points where the field has widened a strip, whose width each model would have to solve for."""
-    widened = (fit.curves.tests == "uniaxial") & (fit.states[:, 4] > 1.001 * fit.states[:, 8]) & widens(fit.curves)
+    widened = (fit.states[:, 4] > 1.001 * fit.states[:, 8]) & widens(fit.curves)
     rows = np.flatnonzero(~widened & ~np.isnan(fit.errors[:, :9]).all(axis=1))
     if not len(rows):
         return {}
