@@ -6,7 +6,7 @@ from pathlib import Path
 import dielastic
 from benchmarks.measure import command_cost, table
 from dielastic.tables.writer import write_table
-from dielastic_training.calibration.scoring import percent
+from dielastic_training.scores.tensors import percent
 from tests.support.networks import TILTED
 from tests.support.si_material import tensors
 

@@ -12,7 +12,7 @@ from benchmarks.peers import jax_lattice
 from benchmarks.speed import N, at_best_batch
 from dielastic.checks.sampling import sample_states
 from dielastic.tables.writer import write_table
-from dielastic_training.network import read_network
+from dielastic_training.energy.network import read_network
 from tests.support import published
 from tests.support.fibres import AXES, fibre_table
 

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 import torch
 
-from dielastic_training.averaging import linear_of
+from dielastic_training.energy.averaging import linear_of
+from dielastic_training.energy.network import Network
 from dielastic_training.export.layers import live_weights
-from dielastic_training.network import Network
 
 jax.config.update("jax_enable_x64", True)
 

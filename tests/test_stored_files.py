@@ -9,9 +9,9 @@ import torch
 
 import dielastic
 from dielastic.tables.curve_file import read_curves
-from dielastic_training.calibration.recipe import make_recipe
+from dielastic_training.energy.network import read_network
 from dielastic_training.export.verified import export
-from dielastic_training.network import read_network
+from dielastic_training.recipe import make_recipe
 from tests.support.averaged import energy
 from tests.support.networks import assert_close, autograd, states
 from tests.support.processes import ROOT

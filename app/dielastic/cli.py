@@ -224,8 +224,8 @@ def train(
     flags |= {"direction": direction and list(direction), "layers": _listed(layers, int, "--layers")}
     flags["inputs"] = _listed(inputs, str, "--inputs")
     with _train_extra():
-        from dielastic_training.calibration import command
-    command.train(recipe, flags, output)
+        from dielastic_training.train import train as run
+    run(recipe, flags, output)
 
 
 @app.command()

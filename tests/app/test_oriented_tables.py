@@ -7,7 +7,7 @@ from dielastic.errors import InvalidFile
 from dielastic.tables.curve_file import read_curves
 from dielastic.tables.evaluation import evaluate_file
 from dielastic.tables.reader import read_table
-from dielastic_training.calibration.dataset import load_dataset
+from dielastic_training.data.dataset import load_dataset
 from dielastic_training.generation.command import generate_file
 from tests.support.networks import states
 

@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 from scipy.optimize import brentq, minimize_scalar, newton, root
 
 import dielastic
-from dielastic_training.calibration.command import train
+from dielastic_training.train import train
 from examples.membrane import ELECTRODE, FRAME, THICKNESS, Membrane, main
 from tests.support.processes import ROOT, succeed
 from tests.support.rubbers import Rubber

@@ -7,8 +7,8 @@ import torch
 from scipy.spatial.transform import Rotation
 
 from dielastic import Model
+from dielastic_training.energy.network import Network
 from dielastic_training.export.build import build
-from dielastic_training.network import Network
 
 ISOTROPIC = ["I1", "I2", "J", "-J", "I4", "I5"]
 TRANSVERSE = [*ISOTROPIC, "J1_ti", "J2_ti", "J3_ti"]

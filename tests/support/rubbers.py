@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 import dielastic
-from dielastic_training.calibration.command import train
+from dielastic_training.train import train
 
 VACUUM = 8.8541878e-6
 HEADER = "path,test,stretch_1,stretch_2,shear,stress_1 [MPa],stress_2 [MPa],e0_3 [V/µm],d0_3 [C/m²]"

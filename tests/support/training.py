@@ -4,7 +4,7 @@ import numpy as np
 
 import dielastic
 from dielastic.tables.writer import write_table
-from dielastic_training.calibration.command import train
+from dielastic_training.train import train
 from tests.support.networks import TILTED
 
 

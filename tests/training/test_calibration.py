@@ -8,14 +8,14 @@ from scipy.spatial.transform import Rotation
 import dielastic
 from dielastic.checks.requirements import check_model
 from dielastic.tables.writer import write_table
-from dielastic_training.calibration import fitting
-from dielastic_training.calibration.dataset import Dataset, load_dataset
-from dielastic_training.calibration.invariant_basis import InvariantAnsatz
-from dielastic_training.calibration.recipe import Recipe, make_recipe
-from dielastic_training.calibration.scoring import DataScales, Fit
+from dielastic_training.data.dataset import Dataset, load_dataset
 from dielastic_training.export.verified import export
+from dielastic_training.fits.networks import fitting
+from dielastic_training.fits.networks.invariant_basis import InvariantAnsatz
 from dielastic_training.generation.plan import as_tensors, generate
 from dielastic_training.materials.tensors import stack
+from dielastic_training.recipe import Recipe, make_recipe
+from dielastic_training.scores.tensors import DataScales, Fit
 from tests.support import published
 from tests.support.networks import TILTED, TILTED_AXES, model_of, states
 from tests.support.processes import refusal, succeed

@@ -7,11 +7,11 @@ import pytest
 
 import dielastic
 from dielastic.tables.evaluation import evaluate_file
-from dielastic_training.calibration.command import train
-from dielastic_training.calibration.recipe import Recipe
 from dielastic_training.calibration.strategy import calibrate_on, doubt_of_units
-from dielastic_training.calibration.volume import shear_modulus
-from dielastic_training.curves.measurements import load_measurements
+from dielastic_training.data.measurements import load_measurements
+from dielastic_training.energy.moduli import shear_modulus
+from dielastic_training.recipe import Recipe
+from dielastic_training.train import train
 from tests.support import published
 from tests.support.rubbers import Rubber, trained_on, write_curves
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dielastic_training.calibration.faults import has_constant_volume
+from dielastic_training.data.faults import has_constant_volume
 from dielastic_training.materials.tensors import deviator
 from tests.support.networks import states
 from tests.support.training import neo_hooke, relative, trained

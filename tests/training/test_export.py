@@ -5,9 +5,9 @@ import pytest
 
 import dielastic
 from dielastic.bundled import BUNDLED
-from dielastic_training.energy import derivatives, energy_of
+from dielastic_training.energy.autograd import derivatives, energy_of
+from dielastic_training.energy.network import Network, read_network
 from dielastic_training.export import verified
-from dielastic_training.network import Network, read_network
 from dielastic_training.symmetries import INVARIANTS
 from tests.support.networks import TILTED, TILTED_AXES, assert_close, autograd, model_bytes, model_of, network, states
 from tests.support.processes import refusal, succeed

@@ -7,11 +7,11 @@ import pytest
 
 import dielastic
 from dielastic.emission.targets import emit
-from dielastic_training.calibration.command import train
-from dielastic_training.calibration.dataset import Dataset
 from dielastic_training.calibration.diagnosis import diagnose
-from dielastic_training.calibration.recipe import Recipe
+from dielastic_training.data.dataset import Dataset
 from dielastic_training.materials import make_material
+from dielastic_training.recipe import Recipe
+from dielastic_training.train import train
 from tests.support import published
 from tests.support.emitted import call, shared_library
 from tests.support.fibres import AXES, fibre_table

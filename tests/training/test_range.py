@@ -5,9 +5,9 @@ import pytest
 
 import dielastic
 from dielastic_training.calibration.bounds import calibration_range
-from dielastic_training.calibration.dataset import Dataset
+from dielastic_training.data.dataset import Dataset
+from dielastic_training.energy.network import Network
 from dielastic_training.materials import make_material
-from dielastic_training.network import Network
 from tests.support.networks import CUBIC, ISOTROPIC, TILTED_AXES, TRANSVERSE, model_of, network, states
 
 T = np.linspace(0, 1, 30)[:, None, None]

@@ -4,7 +4,7 @@ import pytest
 import dielastic
 from dielastic.tables.columns import GROUPS
 from dielastic.tables.reader import read_table
-from dielastic_training.calibration.faults import asymmetry
+from dielastic_training.data.faults import asymmetry
 from tests.support.networks import assert_close, states
 from tests.support.training import neo_hooke, trained
 

@@ -7,12 +7,12 @@ from scipy.spatial.transform import Rotation
 
 import dielastic
 from dielastic.checks.requirements import check_model
-from dielastic_training.calibration.dataset import Dataset
-from dielastic_training.calibration.general_basis import GeneralAnsatz
-from dielastic_training.calibration.recipe import Recipe, make_recipe
-from dielastic_training.calibration.scoring import DataScales
+from dielastic_training.data.dataset import Dataset
+from dielastic_training.energy.network import Network
 from dielastic_training.export.build import build
-from dielastic_training.network import Network
+from dielastic_training.fits.networks.general_basis import GeneralAnsatz
+from dielastic_training.recipe import Recipe, make_recipe
+from dielastic_training.scores.tensors import DataScales
 from tests.support.averaged import GROUPS, averaged, energy
 from tests.support.fibres import AXES, fibre_table
 from tests.support.networks import assert_close, model_of, states

@@ -8,7 +8,7 @@ import dielastic
 from dielastic.tables.evaluation import evaluate_file
 from dielastic.tables.units import in_si
 from dielastic.tables.writer import write_table
-from dielastic_training.calibration.command import train
+from dielastic_training.train import train
 from tests.support.si_material import tensors
 
 

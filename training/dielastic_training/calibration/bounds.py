@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dielastic.card import MIDDLE_STRETCH, CalibrationRange, Interval, Span, StoredCard
-from dielastic_training.calibration.dataset import Dataset
-from dielastic_training.energy import evaluate, join
+from dielastic_training.data.dataset import Dataset
+from dielastic_training.energy.autograd import evaluate, join
 from dielastic_training.geometry import axes_of
 from dielastic_training.symmetries import SYMMETRIES
 from dielastic_training.symmetries.forms import Forms

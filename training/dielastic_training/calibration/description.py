@@ -7,16 +7,16 @@ import numpy as np
 from dielastic import __version__
 from dielastic.card import Calibration, CalibrationRange
 from dielastic_training.calibration.bounds import calibration_range, under_actuation, with_room_for_volume
-from dielastic_training.calibration.dataset import Dataset
-from dielastic_training.calibration.dielectric import permittivity_of, vacuum_in
-from dielastic_training.calibration.recipe import Recipe
-from dielastic_training.calibration.scoring import DataScales
 from dielastic_training.calibration.strategy import Outcome
-from dielastic_training.calibration.volume import STIFFNESS, bulk_modulus, shear_modulus
-from dielastic_training.curves.fitting import draft, has_field
-from dielastic_training.curves.linearised import linearised
-from dielastic_training.curves.measurements import Measurements
-from dielastic_training.network import Network
+from dielastic_training.data.dataset import Dataset
+from dielastic_training.data.linearised import linearised
+from dielastic_training.data.measurements import Measurements
+from dielastic_training.energy.dielectric import permittivity_of, vacuum_in
+from dielastic_training.energy.moduli import STIFFNESS, bulk_modulus, shear_modulus
+from dielastic_training.energy.network import Network
+from dielastic_training.fits.rounds import draft, has_field
+from dielastic_training.recipe import Recipe
+from dielastic_training.scores.tensors import DataScales
 from dielastic_training.symmetries import is_electric
 
 PAPER = "Klein, Ortigosa, Martínez-Frutos and Weeger (2022), doi:10.1016/j.cma.2022.115501"

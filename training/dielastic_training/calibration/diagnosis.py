@@ -14,14 +14,14 @@ from scipy.spatial.transform import Rotation
 
 from dielastic import Model
 from dielastic.arrays import Array
-from dielastic_training.calibration.dataset import Dataset
-from dielastic_training.calibration.fitting import calibrate, fit_of
-from dielastic_training.calibration.recipe import Recipe
-from dielastic_training.calibration.scoring import POOR, DataScales, percent
+from dielastic_training.data.dataset import Dataset
+from dielastic_training.energy.network import Network
 from dielastic_training.export.build import build
+from dielastic_training.fits.networks.fitting import calibrate, fit_of
 from dielastic_training.geometry import frame, unit
 from dielastic_training.materials.tensors import apply, deviator
-from dielastic_training.network import Network
+from dielastic_training.recipe import Recipe
+from dielastic_training.scores.tensors import POOR, DataScales, percent
 from dielastic_training.symmetries import SYMMETRIES
 
 STATES, STEPS = 500, 150

@@ -7,16 +7,16 @@ import numpy as np
 
 from dielastic.errors import InvalidRequest
 from dielastic.tables.curves import Curves
-from dielastic_training.calibration.dataset import Dataset
-from dielastic_training.calibration.dictionary import Dictionary
-from dielastic_training.calibration.dielectric import vacuum_in, with_dielectric, without_dielectric
-from dielastic_training.calibration.faults import has_constant_volume, has_free_face
-from dielastic_training.calibration.fitting import RACE_STATES, Calibrated, calibrate, fit_of
-from dielastic_training.calibration.recipe import Recipe
-from dielastic_training.calibration.scoring import POOR_PATH, DataScales
-from dielastic_training.calibration.volume import with_bulk_modulus, without_pressure
-from dielastic_training.curves import fitting as on_curves
-from dielastic_training.curves.measurements import Measurements
+from dielastic_training.data.dataset import Dataset
+from dielastic_training.data.faults import has_constant_volume, has_free_face
+from dielastic_training.data.measurements import Measurements
+from dielastic_training.energy.dielectric import vacuum_in, with_dielectric, without_dielectric
+from dielastic_training.energy.moduli import with_bulk_modulus, without_pressure
+from dielastic_training.fits import rounds as on_curves
+from dielastic_training.fits.networks.fitting import RACE_STATES, Calibrated, calibrate, fit_of
+from dielastic_training.fits.terms.dictionary import Dictionary
+from dielastic_training.recipe import Recipe
+from dielastic_training.scores.tensors import POOR_PATH, DataScales
 
 # Tensors that are fitted this well need no other attempt, and one must be this many times better to replace the first.
 CLOSE, CLEARLY = 0.005, 2

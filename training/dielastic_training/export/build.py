@@ -1,11 +1,11 @@
 """A network as the bytes of a model file."""
 
 from dielastic import model_file
+from dielastic_training.energy.network import Network
 from dielastic_training.export.chain_rule import ChainRule
 from dielastic_training.export.graph import Graph
 from dielastic_training.export.margins import add_margins, range_margins
 from dielastic_training.export.rows import Rows
-from dielastic_training.network import Network
 from dielastic_training.symmetries.forms import J
 
 

@@ -15,11 +15,11 @@ from itertools import product
 import numpy as np
 
 from dielastic.arrays import Array
-from dielastic_training.averaging import linear_of
+from dielastic_training.energy.averaging import linear_of
+from dielastic_training.energy.network import Network
 from dielastic_training.export import kinematics
 from dielastic_training.export.layers import add_layers, live_weights
 from dielastic_training.export.rows import Rows
-from dielastic_training.network import Network
 from dielastic_training.polynomial import ONE, ZERO, Monomial, Polynomial, total
 from dielastic_training.symmetries import INPUTS, VOLUMETRIC
 from dielastic_training.symmetries.forms import J_MINUS_1, Forms, J

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dielastic.arrays import Array
-from dielastic_training.averaging import Weights, layers_of
+from dielastic_training.energy.averaging import Weights, layers_of
+from dielastic_training.energy.network import Network
 from dielastic_training.export.graph import Graph
-from dielastic_training.network import Network
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from dielastic.engine import Model
 from dielastic.engine.sessions import stock_session
 from dielastic.errors import InadmissibleState, InvalidFile
 from dielastic.files import check_distinct, check_writable, write_bytes
-from dielastic_training.energy import derivatives, energy_of
+from dielastic_training.energy.autograd import derivatives, energy_of
+from dielastic_training.energy.network import Network, read_network
 from dielastic_training.export.build import build
-from dielastic_training.network import Network, read_network
 
 TOLERANCE = 1e-11
 STATES = 64

@@ -7,12 +7,12 @@ import torch
 from torch import Tensor
 
 from dielastic.arrays import Array
-from dielastic_training.calibration.adam import adam
-from dielastic_training.calibration.dataset import Dataset
-from dielastic_training.calibration.scoring import DataScales, state_weights
-from dielastic_training.energy import join, tensor
+from dielastic_training.data.dataset import Dataset
+from dielastic_training.energy.autograd import join, tensor
+from dielastic_training.fits.networks.adam import adam
 from dielastic_training.materials.tensors import unstack
 from dielastic_training.parallel import Advance
+from dielastic_training.scores.tensors import DataScales, state_weights
 
 
 class Baseline:

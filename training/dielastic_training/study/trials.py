@@ -11,14 +11,14 @@ import numpy as np
 from dielastic import __version__
 from dielastic.engine import Model
 from dielastic.files import write_bytes
-from dielastic_training.calibration.dataset import Dataset, load_dataset
-from dielastic_training.calibration.invariant_basis import InvariantAnsatz
-from dielastic_training.calibration.race import run_start
-from dielastic_training.calibration.recipe import Generated, Recipe
-from dielastic_training.calibration.scoring import DataScales, Fit
+from dielastic_training.data.dataset import Dataset, load_dataset
 from dielastic_training.export.build import build
+from dielastic_training.fits.networks.invariant_basis import InvariantAnsatz
+from dielastic_training.fits.networks.race import run_start
 from dielastic_training.materials import MATERIALS
 from dielastic_training.parallel import Advance
+from dielastic_training.recipe import Generated, Recipe
+from dielastic_training.scores.tensors import DataScales, Fit
 from dielastic_training.study.baseline import Baseline
 
 

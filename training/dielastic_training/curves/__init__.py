@@ -1,1 +1,0 @@
-"""Calibration on laboratory curves, and what its report says of them."""

@@ -1,0 +1,1 @@
+"""Measurements: states of which some entries were seen, from tensors or from curves."""

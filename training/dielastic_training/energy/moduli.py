@@ -1,0 +1,54 @@
+"""Data that says nothing of the volume, and the bulk modulus that such a model is given."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dielastic.arrays import Array
+from dielastic.errors import InvalidRequest
+from dielastic_training.data.dataset import Dataset
+from dielastic_training.energy.autograd import derivatives, energy_of
+from dielastic_training.energy.network import Network, Volumetric
+from dielastic_training.materials.tensors import cofactor
+
+# The default bulk modulus over the shear modulus, which is a Poisson's ratio of 0.4999, as in unfilled rubber.
+STIFFNESS = 5000
+
+
+def pressure_directions(F: Array) -> Array:
+    """A pressure changes P only along H = cof F."""
+    H = cofactor(F)[0].reshape(-1, 9)
+    return H / np.linalg.norm(H, axis=1, keepdims=True)
+
+
+def without_pressure(data: Dataset) -> Dataset:
+    along, seen = pressure_directions(data.F), np.tile(np.eye(12), (len(data), 1, 1))
+    seen[:, :9, :9] -= along[:, :, None] * along[:, None]
+    return replace(data, P=(seen[:, :9, :9] @ data.P.reshape(-1, 9, 1)).reshape(-1, 3, 3), seen=seen)
+
+
+def tangent_at_rest(network: Network) -> Array:
+    return derivatives(energy_of(network), np.eye(3)[None], np.zeros((1, 3)))["tangent"][0]
+
+
+def shear_modulus(network: Network) -> float:
+    """At small strain. For an anisotropic model it is the mean over all directions."""
+    A = tangent_at_rest(network)[:9, :9].reshape(3, 3, 3, 3)
+    return float(np.einsum("ijij", A) - np.einsum("iijj", A) / 3) / 10
+
+
+def bulk_modulus(network: Network) -> float:
+    """∂²e/∂J² at rest, in a pure change of volume."""
+    return float(np.einsum("iijj", tangent_at_rest(network)[:9, :9].reshape(3, 3, 3, 3))) / 9
+
+
+def with_bulk_modulus(network: Network, bulk: float | None) -> Network:
+    network = network.model_copy(update={"volumetric": None})
+    shear, own = shear_modulus(network), bulk_modulus(network)
+    if bulk is not None and bulk <= max(own, shear):
+        raise InvalidRequest(
+            f"bulk_modulus: {bulk:g} is too small beside the shear modulus {shear:.3g}; it must be over "
+            f"{max(own, shear):.3g}. Give it in the unit of the table's stresses."
+        )
+    alpha = max((bulk or STIFFNESS * shear) - own, 0 if bulk else shear) / (2 * network.scales.stress)
+    return network.model_copy(update={"volumetric": Volumetric(kind="nearly_incompressible", alpha=alpha)})

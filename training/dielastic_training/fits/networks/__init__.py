@@ -1,0 +1,1 @@
+"""Networks from seeded starts, and their optimisers."""

@@ -1,0 +1,1 @@
+"""Sums of terms from a fixed dictionary."""

@@ -1,0 +1,1 @@
+"""A calibration and its verdict, for the terminal and as a page."""
