@@ -20,12 +20,15 @@ from dielastic.errors import (
     Unreachable,
 )
 from dielastic.experiments.simulation import Simulation
+from dielastic.laboratory.importing import import_curves
 from dielastic.results import FieldResult, MembraneResult, Result
+from dielastic.tables.curve_mapping import Curves
 
 __version__ = version("dielastic")
 
 __all__ = [
     "Card",
+    "Curves",
     "DielasticError",
     "FelupeMaterial",
     "FieldResult",
@@ -45,5 +48,6 @@ __all__ = [
     "UnknownModel",
     "Unreachable",
     "connect",
+    "import_curves",
     "load",
 ]

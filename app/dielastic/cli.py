@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 import dielastic
 from dielastic.checks.requirements import check_model
-from dielastic.console import counted, say, warn
+from dielastic.console import counted, on_the_terminal, say, warn
 from dielastic.emission.targets import emit_file
 from dielastic.errors import DielasticError, InvalidRequest, brief
 from dielastic.experiments.command import simulate_file
@@ -159,6 +159,9 @@ def import_(
     voltage: Annotated[
         str | None, Option(metavar="V,…", help="A constant voltage, as in 2500 or 2.5kV, or one for each curve.")
     ] = None,
+    angle: Annotated[
+        str | None, Option(metavar="DEGREES,…", help="From the material's X1 to the pull, or one for each curve.")
+    ] = None,
     sheet: Annotated[list[str] | None, Option(metavar="NAME", help="A sheet to read. [default: all]")] = None,
     branch: Annotated[str, Option(metavar="{first-loading,last-loading,unloading,all}")] = "first-loading",
     offset: Annotated[str, Option(metavar="{auto,zero,keep}", help="What to do if it starts off rest.")] = "auto",
@@ -167,12 +170,9 @@ def import_(
     ] = None,
 ) -> None:
     """Turn a testing machine's file into a curve table, in MPa, V/µm and C/m², and say how it was read."""
-    from dielastic.laboratory.choices import Choices
-    from dielastic.laboratory.command import import_file
-
-    given = {"length": length, "width": width, "thickness": thickness, "area": area}
-    sizes = {name: size for name, size in given.items() if size is not None}
-    import_file(file, Choices(test, columns, sizes, voltage, sheet or [], branch, offset, compression), output)
+    flags = dict(locals())
+    with on_the_terminal():
+        dielastic.import_curves(**flags)
 
 
 @app.command()

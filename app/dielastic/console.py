@@ -1,15 +1,24 @@
-"""Messages on the terminal."""
+"""Messages: to the logger "dielastic" from Python, and on the terminal from a command."""
 
+import logging
 import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TextIO
+
+log = logging.getLogger("dielastic")
+
+
+def printable(message: str) -> str:
+    """Control characters from a user's file are shown, not obeyed."""
+    return "".join(each if each.isprintable() or each == "\n" else repr(each)[1:-1] for each in message)
 
 
 def say(message: str, stream: TextIO | None = None) -> None:
-    """Prints any text safely: control characters from a user's file are shown, not obeyed."""
+    """Prints any text safely."""
     stream = stream or sys.stdout
-    shown = "".join(each if each.isprintable() or each == "\n" else repr(each)[1:-1] for each in message)
     encoding = stream.encoding or "utf-8"
-    print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    print(printable(message).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
 def counted(count: int, noun: str) -> str:
@@ -19,3 +28,28 @@ def counted(count: int, noun: str) -> str:
 def warn(*messages: str) -> None:
     for message in messages:
         say(f"warning: {message}", sys.stderr)
+
+
+def report(lines: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
+    """One record each, so that a line break in a user's text cannot pass for another."""
+    for level, messages in ((logging.INFO, lines), (logging.WARNING, warnings)):
+        for message in messages:
+            log.log(level, "%s", printable(message).replace("\n", "\\n"))
+
+
+class _Terminal(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        (warn if record.levelno >= logging.WARNING else say)(record.getMessage())
+
+
+@contextmanager
+def on_the_terminal() -> Iterator[None]:
+    """For a command that wraps a public function: prints what the function reports."""
+    handler, level = _Terminal(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 from dielastic.errors import DielasticError
 from dielastic.laboratory.choices import Choices
-from dielastic.laboratory.command import read_machine_file
 from dielastic.laboratory.hint import import_hint
+from dielastic.laboratory.machine_file import read_machine_file
 from dielastic.tables.curve_file import read_curves
 from tests.support import published
 from tests.support.processes import refusal, succeed

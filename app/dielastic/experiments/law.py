@@ -57,6 +57,16 @@ class Law:
 
         return Law(respond)
 
+    def turned(self, R: Array) -> "Law":
+        """The same material with its axes along the columns of R: the energy is e(F R, Rᵀ d0)."""
+        T = np.kron(np.eye(4), R)  # Each row of F turns as d0 does.
+
+        def respond(u: Array) -> tuple[Array, Array | None]:
+            conjugates, tangent = self._respond(u @ T)
+            return conjugates @ T.T, None if tangent is None else T @ tangent @ T.T
+
+        return Law(respond)
+
     def __call__(self, u: Array) -> tuple[Array, Array | None]:
         good = np.flatnonzero(np.isfinite(u).all(1) & (volume(u)[0] > 0))
         conjugates, tangent = np.full(u.shape, np.nan), None

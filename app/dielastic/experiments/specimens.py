@@ -7,7 +7,7 @@ import numpy as np
 from dielastic.arrays import Array, Indices, Mask
 from dielastic.experiments.corrector import correct, stability
 from dielastic.experiments.law import REST, Law, volume
-from dielastic.tables.curves import Curves
+from dielastic.tables.curves import Curves, orientations
 
 if TYPE_CHECKING:
     from dielastic.engine.evaluator import Evaluator
@@ -33,6 +33,7 @@ def controls(curves: Curves) -> tuple[Array, Mask]:
         [tests == "equibiaxial", tests == "biaxial"], [columns["stretch_1"], columns["stretch_2"]], 1
     )
     flags[:, _F22], flags[:, _F33] = tests == "uniaxial", ~sheared
+    flags[:, _F12] = (tests == "uniaxial") & (curves.angle % 90 != 0)  # A strip that is cut off the axes shears.
     flags[:, 9:] = (at_field := ~np.isnan(columns["e0_3"]))[:, None]
     values[flags] = 0
     values[:, _D0_3] = np.where(at_field, columns["e0_3"], np.nan_to_num(columns["d0_3"]))
@@ -41,16 +42,20 @@ def controls(curves: Curves) -> tuple[Array, Mask]:
 
 @np.errstate(all="ignore")
 def solve_curves(model: "Evaluator", curves: Curves) -> tuple[Array, Mask]:
-    """Rows (F, d0, P, e0), and which were solved. The others are NaN.
+    """Rows (F, d0, P, e0) in each specimen's axes, and which were solved. The others are NaN.
 
     A specimen is stretched from rest, and then charged. A row is solved if it stays stable all the way.
     """
     law, (values, flags) = Law.of(model), controls(curves)
     rows, kinds = np.full((len(curves), 24), np.nan), flags @ (1 << np.arange(12))
-    for kind in np.unique(kinds):
-        alike = np.flatnonzero(kinds == kind)
-        for chosen in np.split(alike, range(_BLOCK, len(alike), _BLOCK)):
-            rows[chosen] = _stretch_and_charge(law, values[chosen], np.flatnonzero(flags[chosen[0]]))
+    angles = curves.angle
+    for angle in np.unique(angles):
+        cut = np.flatnonzero(angles == angle)
+        specimen = law.turned(orientations(curves.select(cut[:1]))[0]) if angle else law
+        for kind in np.unique(kinds[cut]):
+            alike = cut[kinds[cut] == kind]
+            for chosen in np.split(alike, range(_BLOCK, len(alike), _BLOCK)):
+                rows[chosen] = _stretch_and_charge(specimen, values[chosen], np.flatnonzero(flags[chosen[0]]))
     return rows, np.isfinite(rows).all(1)
 
 

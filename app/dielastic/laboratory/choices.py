@@ -2,8 +2,12 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
+from typing import TypeGuard
+
+import numpy as np
 
 from dielastic.errors import InvalidRequest, brief
 from dielastic.tables.curves import TESTS, named_test
@@ -11,17 +15,21 @@ from dielastic.tables.curves import TESTS, named_test
 BRANCHES = ("first-loading", "last-loading", "unloading", "all")
 OFFSETS = ("auto", "zero", "keep")
 
+# One value for all the curves, or one for each: as numbers, or as the text of a flag.
+Listed = float | str | Sequence[float | str]
+
 
 @dataclass(frozen=True)
 class Choices:
     test: str | None = None
     columns: str | None = None
     sizes: Mapping[str, float] = field(default_factory=dict)
-    voltage: str | None = None
+    voltage: Listed | None = None
     sheets: list[str] = field(default_factory=list)
     branch: str = BRANCHES[0]
     offset: str = OFFSETS[0]
     compression: bool | None = None
+    angle: Listed | None = None
 
     def __post_init__(self) -> None:
         if self.test is not None and not named_test(self.test):
@@ -30,20 +38,45 @@ class Choices:
             if value not in allowed:
                 raise InvalidRequest(f"{flag}: {brief(value)} is not one of {', '.join(allowed)}.")
         for name, size in self.sizes.items():
-            if not 0 < size < math.inf:
+            if not _is_real(size):
+                raise InvalidRequest(f"--{name}: {brief(size)} is not a positive size. Give a number, in mm or mm².")
+            if size <= 0:
                 raise InvalidRequest(f"--{name}: {size:g} is not a positive size.")
+        if self.compression not in (None, True, False):
+            raise InvalidRequest(f"compression: {brief(self.compression)} is not True, False or None.")
 
-    def volts(self, curves: int) -> list[float | None]:
+    def volts(self, curves: int) -> Sequence[float | None]:
         """The constant voltage of each curve."""
-        if self.voltage is None:
-            return [None] * curves
-        volts: list[float | None] = []
-        for word in self.voltage.split(","):
-            if not (match := re.fullmatch(r"\s*(-?\d{1,9}(?:\.\d*)?(?:e\d)?)\s*(k?)v?\s*", word, re.IGNORECASE)):
-                raise InvalidRequest(f"--voltage: {brief(word)} is not a voltage, such as 2500 or 2.5kV.")
-            volts.append(float(match[1]) * (1e3 if match[2] else 1))
-        if len(volts) not in (1, curves):
-            raise InvalidRequest(
-                f"--voltage: it lists {len(volts)} voltages. Give one, or one for each curve: {curves}."
-            )
-        return volts * (curves // len(volts))
+        return _for_each(curves, "voltage", self.voltage, _volts)
+
+    def angles(self, curves: int) -> Sequence[float | None]:
+        return _for_each(curves, "angle", self.angle, _degrees)
+
+
+def _is_real(value: object) -> TypeGuard[float]:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _for_each(curves: int, flag: str, given: Listed | None, read: Callable[[object], float]) -> Sequence[float | None]:
+    if given is None:
+        return [None] * curves
+    values = list(map(read, given.split(",") if isinstance(given, str) else np.array(given, object).flat))
+    if len(values) not in (1, curves):
+        raise InvalidRequest(f"--{flag}: it lists {len(values)} {flag}s. Give one, or one for each curve: {curves}.")
+    return values * (curves // len(values))
+
+
+def _volts(word: object) -> float:
+    if _is_real(word):
+        return float(word)
+    if not (match := re.fullmatch(r"\s*(-?\d{1,9}(?:\.\d*)?(?:e\d)?)\s*(k?)v?\s*", str(word), re.IGNORECASE)):
+        raise InvalidRequest(f"--voltage: {brief(word)} is not a voltage, such as 2500 or 2.5kV.")
+    return float(match[1]) * (1e3 if match[2] else 1)
+
+
+def _degrees(word: object) -> float:
+    match = re.fullmatch(r"\s*([-+]?\d*\.?\d+)\s*(?:°|deg)?\s*", str(word)[:80])
+    angle = float(match[1]) if match else word
+    if not (_is_real(angle) and abs(angle) <= 360):
+        raise InvalidRequest(f"--angle: {brief(word)} is not a number of degrees from -360 to 360.")
+    return float(angle)

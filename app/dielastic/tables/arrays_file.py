@@ -3,7 +3,7 @@
 import io
 import zipfile
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +31,33 @@ _TENSORS = {"f": "F", "p": "P", "d0": "d0", "d": "d0", "e0": "e0", "e": "e0"}
 
 
 def read_npz(path: Path, required: Collection[str], optional: Collection[str], stress: Stress | None) -> Table:
-    arrays, unknown = _load(path)
+    try:
+        with np.load(io.BytesIO(read_bytes(path)), allow_pickle=False) as archive:
+            arrays, unknown = _recognised(archive)
+    except (ValueError, OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InvalidFile(f"{path}: cannot be read as plain NumPy arrays: {error}.") from None
+    return _table(path, arrays, unknown, required, optional, stress)
+
+
+def table_of_arrays(
+    source: Path, given: Mapping[str, Any], required: Collection[str], optional: Collection[str], stress: Stress | None
+) -> Table:
+    """What an .npz file with these arrays would give."""
+    try:
+        arrays, unknown = _recognised(given)
+    except ValueError as error:
+        raise InvalidFile(f"{source}: cannot be read as arrays: {error}.") from None
+    return _table(source, arrays, unknown, required, optional, stress)
+
+
+def _table(
+    path: Path,
+    arrays: dict[str, NDArray[Any]],
+    unknown: list[str],
+    required: Collection[str],
+    optional: Collection[str],
+    stress: Stress | None,
+) -> Table:
     for group, names in (GROUPS | {each: components(each) for each in SYMBOLS if "P" in required}).items():
         if group not in arrays and any(name in arrays for name in names):
             shapes = {arrays[name].shape if name in arrays else None for name in names}
@@ -72,25 +98,21 @@ def read_npz(path: Path, required: Collection[str], optional: Collection[str], s
     return table.converted(measure, doubtful=symbol == AMBIGUOUS and not stress)
 
 
-def _load(path: Path) -> tuple[dict[str, NDArray[Any]], list[str]]:
+def _recognised(archive: Mapping[str, Any]) -> tuple[dict[str, NDArray[Any]], list[str]]:
     arrays, unknown = {}, []
-    try:
-        with np.load(io.BytesIO(read_bytes(path)), allow_pickle=False) as archive:
-            is_oriented = names_an_orientation(archive.files)
-            for key in archive.files:
-                name = _TENSORS.get(key.lower().replace("_", "")) or symbol_of(plain(key)) or identify(key)[0]
-                if name in GROUPS[ORIENTATION] and not is_oriented:
-                    name = None
-                elif plain(key) in (ORIENTATION, "r") and _holds_orientation(plain(key), np.asarray(archive[key])):
-                    name = ORIENTATION
-                if name in arrays:
-                    raise ValueError(f"two of its arrays could be {name}")
-                if name:
-                    arrays[name] = np.asarray(archive[key])
-                else:
-                    unknown.append(key)
-    except (ValueError, OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise InvalidFile(f"{path}: cannot be read as plain NumPy arrays: {error}.") from None
+    is_oriented = names_an_orientation(archive)
+    for key in archive:
+        name = _TENSORS.get(key.lower().replace("_", "")) or symbol_of(plain(key)) or identify(key)[0]
+        if name in GROUPS[ORIENTATION] and not is_oriented:
+            name = None
+        elif plain(key) in (ORIENTATION, "r") and _holds_orientation(plain(key), np.asarray(archive[key])):
+            name = ORIENTATION
+        if name in arrays:
+            raise ValueError(f"two of its arrays could be {name}")
+        if name:
+            arrays[name] = np.asarray(archive[key])
+        else:
+            unknown.append(key)
     return arrays, unknown
 
 

@@ -13,9 +13,9 @@ from dielastic.errors import InvalidFile, brief
 from dielastic.files import check_writable, replacing
 from dielastic.tables import columns as tensor_columns
 from dielastic.tables.columns import NO_UNIT, PATH, locate, plain
-from dielastic.tables.curve_rules import check_curves, common_units
+from dielastic.tables.curve_rules import check_curves, common_units, degrees_in
 from dielastic.tables.curves import COLUMNS, TENSOR_OF, TESTS, Curves, named_test
-from dielastic.tables.gaps import read_columns
+from dielastic.tables.gaps import is_gap, read_columns
 from dielastic.tables.grid import (
     TENSORS,
     Grid,
@@ -34,6 +34,7 @@ from dielastic.tables.writer import text_cell
 _BLOCK_ROWS = 20_000
 _TEST = "test"
 _PRESCRIBED = ("stretch_1", "stretch_2", "shear")
+_RATIOS = (*_PRESCRIBED, "lateral_stretch")
 _SPELLINGS = {plain(name): name for name in (_TEST, PATH, *COLUMNS)} | {
     spelling: name
     for name, spellings in {
@@ -44,10 +45,13 @@ _SPELLINGS = {plain(name): name for name in (_TEST, PATH, *COLUMNS)} | {
         "stress_2": "nominalstress2 p2",
         "e0_3": "e0 e3",
         "d0_3": "d0 d3",
+        "lateral_stretch": "transversestretch",
     }.items()
     for spelling in spellings.split()
 }
-_MEANINGFUL = re.compile(r"stress|force|load|field|volt|charge|capacit|^[de]_?0?(?![a-z])|\[k?v\b", re.IGNORECASE)
+_MEANINGFUL = re.compile(
+    r"stress|force|load|field|volt|charge|capacit|^[de]_?0?(?![a-z])|\[k?v\b|angle|lateral|transverse", re.IGNORECASE
+)
 _USUAL = {unit.lower(): unit for unit in ("Pa", "kPa", "MPa", "GPa", "psi", "V/m", "kV/mm")}
 _KEPT = re.compile("input|measured", re.IGNORECASE)
 
@@ -70,6 +74,10 @@ def _count_known(headings: Sequence[Any]) -> int:
     names = {_identify(each)[0] for each in headings} - {None}
     has_tensors = any(tensor_columns.identify(each)[0] == "F11" for each in headings)
     return len(names) if names.intersection(_PRESCRIBED) and not has_tensors else 0
+
+
+def names_curves(headings: Sequence[Any]) -> bool:
+    return _count_known(headings) > 0
 
 
 _LAYOUT = Layout(
@@ -114,24 +122,35 @@ def read_curves(path: Path) -> Curves:
             f"{path}: no header with the columns test and stretch_1 or shear was found. "
             "`dielastic import` makes a curve table from a testing machine's file."
         )
-    curves = _Reader(path, grid, grid.header).read()
+    return curves_in(path, grid, grid.header[1])
+
+
+def curves_in(source: Path, grid: Grid, headings: list[Any]) -> Curves:
+    curves = _Reader(source, grid, headings).read()
     check_curves(curves)
     return curves
 
 
 class _Reader:
-    def __init__(self, path: Path, grid: Grid, header: Row) -> None:
-        self._path, self._grid, self._place = path, grid, f"{path}: row {header[0]}"
-        self._headings = [text_of(heading) for heading in header[1]]
+    def __init__(self, path: Path, grid: Grid, headings: list[Any]) -> None:
+        self._path, self._grid, self._place = path, grid, grid.header_place(path)
+        self._headings = [text_of(heading) for heading in headings]
         while not self._headings[-1]:
             self._headings.pop()
         if tensor_columns.names_an_orientation(self._headings):
             raise InvalidFile(
-                f"{self._place}: a curve table takes no orientation. Its specimens lie along the model's axes. "
-                "Remove the columns R11 to R33, or use a table of tensors."
+                f"{self._place}: a curve table takes no orientation. Give the column angle in place of R11 to R33, "
+                "or use a table of tensors."
             )
         self._positions, self._units = locate(self._headings, map(_identify, self._headings), self._place)
         self._first_short_row = 0
+        if "angle" in self._positions and self._holds_labels(self._positions["angle"]):
+            del self._positions["angle"], self._units["angle"]
+
+    def _holds_labels(self, position: int) -> bool:
+        """Such as warp and weft. They are carried along like any other column."""
+        filled = [cells[position] for _, cells in self._rows() if not is_gap(cells[position])]
+        return bool(filled) and not any(map(is_number, filled))
 
     def read(self) -> Curves:
         others = {at: name for at, name in enumerate(self._headings) if name and at not in self._positions.values()}
@@ -153,8 +172,9 @@ class _Reader:
                 "If it names a specimen, `dielastic import` makes a curve table of the file."
             )
         names = {self._positions[name]: name for name in COLUMNS if name in self._positions}
-        values = read_columns(self._path, self._rows, names, [at for at in names if names[at] in _PRESCRIBED])
+        values = read_columns(self._path, self._rows, names, [at for at in names if names[at] in _RATIOS])
         columns = {name: values.get(self._positions.get(name, -1), np.full(len(tests), np.nan)) for name in COLUMNS}
+        columns["angle"] *= degrees_in(self._place, self._units.get("angle", ""))
         repeated = {name for name in others.values() if self._headings.count(name) > 1}
         return Curves(
             self._path,
@@ -172,7 +192,8 @@ class _Reader:
         if unused := [name for name in unknown if _MEANINGFUL.search(name) and not _KEPT.search(name)]:
             warnings.append(
                 f"{self._path}: not used: {', '.join(map(brief, unused))}. "
-                "A curve table's measurements are stress_1, stress_2, e0_3 and d0_3."
+                "A curve table's measurements are stress_1, stress_2, e0_3, d0_3 and lateral_stretch, "
+                "and its angle is a number of degrees."
             )
         if self._first_short_row:
             warnings.append(
@@ -230,7 +251,7 @@ def check_curves_path(path: Path) -> None:
 def write_curves(path: Path, curves: Curves, added_text_columns: Mapping[str, Sequence[str]] | None = None) -> None:
     """With every digit. The added columns follow the numbers, and then come the path and the table's other columns."""
     check_curves_path(path)
-    names = [name for name in COLUMNS if not np.isnan(curves.columns[name]).all()] or ["stretch_1"]
+    names = curves.filled_columns or ["stretch_1"]
     texts = dict(added_text_columns or {})
     if (curves.paths != "").any():
         texts[PATH] = curves.paths.tolist()

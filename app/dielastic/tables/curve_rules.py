@@ -5,7 +5,8 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from dielastic.errors import InvalidFile
+from dielastic.errors import InvalidFile, brief
+from dielastic.tables.columns import NO_UNIT
 from dielastic.tables.curves import TENSOR_OF, Curves
 from dielastic.tables.units import difference, inconsistency
 
@@ -34,7 +35,10 @@ def check_curves(curves: Curves) -> None:
     refuse(~sheared & np.isnan(first), "stretch_1", "this test prescribes it. Fill it, or remove the row.")
     refuse((curves.tests == "biaxial") & np.isnan(second), "stretch_2", "a biaxial test prescribes it. Fill it.")
     refuse(sheared & np.isnan(shear), "shear", "simple shear prescribes it. Fill it, or remove the row.")
-    for name, values in (("stretch_1", first), ("stretch_2", second)):
+    width = curves.lateral_stretch
+    refuse(~uniaxial & ~np.isnan(width), "lateral_stretch", "only a uniaxial test has a free width. Leave it empty.")
+    refuse(np.abs(curves.angle) > 360, "angle", "an angle is in degrees, from -360 to 360.")
+    for name, values in (("stretch_1", first), ("stretch_2", second), ("lateral_stretch", width)):
         refuse(values <= 0, name, f"a stretch is positive, and 1 at rest. Is it a strain? {_IMPORT}")
         refuse(values > LARGEST_STRETCH, name, f"a stretch is a ratio, at most {LARGEST_STRETCH:g}. {_IMPORT}")
         refuse(sheared & differs(values, 1), name, "it is 1 in simple shear. Leave it empty, or change the test.")
@@ -50,9 +54,18 @@ def check_curves(curves: Curves) -> None:
     refuse(pulled, "stretch_1", f"that is a compression, and its stress pulls. Is it a strain? {_IMPORT}")
 
 
+def degrees_in(place: str, unit: str) -> float:
+    """The size of the angle's unit."""
+    if unit in NO_UNIT or re.fullmatch(r"°|deg(rees?)?\.?|grad", unit, re.IGNORECASE):
+        return 1.0
+    if re.fullmatch(r"rad(ians?)?", unit, re.IGNORECASE):
+        return 180 / np.pi
+    raise InvalidFile(f"{place}: angle is in {brief(unit)}. Give it in degrees.")
+
+
 def common_units(place: str, units: dict[str, str]) -> dict[str, str]:
     """The units of P, e0 and d0, from those of the columns."""
-    for name in ("stretch_1", "stretch_2", "shear"):
+    for name in ("stretch_1", "stretch_2", "shear", "lateral_stretch"):
         if not re.fullmatch(r"1|(\w+) ?/ ?\1", unit := units.get(name, "1")):
             raise InvalidFile(f"{place}: {name} is in {unit}, but it must be a plain ratio. {_IMPORT}")
     first, second = units.get("stress_1"), units.get("stress_2")

@@ -12,7 +12,7 @@ from dielastic.tables.columns import plain
 
 Test = Literal["uniaxial", "equibiaxial", "pure-shear", "biaxial", "simple-shear"]
 TESTS: tuple[Test, ...] = get_args(Test)
-COLUMNS = ("stretch_1", "stretch_2", "shear", "stress_1", "stress_2", "e0_3", "d0_3")
+COLUMNS = ("stretch_1", "stretch_2", "shear", "stress_1", "stress_2", "e0_3", "d0_3", "angle", "lateral_stretch")
 TENSOR_OF = {"stress_1": "P", "stress_2": "P", "e0_3": "e0", "d0_3": "d0"}
 
 _TEST_NAMES: dict[str, Test] = {plain(test): test for test in TESTS} | {
@@ -45,8 +45,32 @@ class Curves:
     def __len__(self) -> int:
         return len(self.rows)
 
+    @property
+    def angle(self) -> Array:
+        """Degrees about X3, from the material's X1 to the direction of stretch_1. It is 0 where none is given."""
+        return np.nan_to_num(self.columns["angle"])
+
+    @property
+    def lateral_stretch(self) -> Array:
+        """Of the width of a uniaxial specimen, and NaN where it was not measured."""
+        return self.columns["lateral_stretch"]
+
+    @property
+    def filled_columns(self) -> list[str]:
+        return [name for name in COLUMNS if not np.isnan(self.columns[name]).all()]
+
     def select(self, chosen: Indices) -> "Curves":
         columns = {name: values[chosen] for name, values in self.columns.items()}
         others = {name: np.array(texts, dtype=object)[chosen].tolist() for name, texts in self.other_columns.items()}
         rows, tests, paths = self.rows[chosen], self.tests[chosen], self.paths[chosen]
         return replace(self, rows=rows, tests=tests, columns=columns, paths=paths, other_columns=others)
+
+
+def orientations(curves: Curves) -> Array:
+    """[N, 3, 3]. The rows of each Q are the specimen's axes in the material's, so it is an `orientation` of the model:
+    a state (F, d0) of the specimen is the state (F Q, Qᵀ d0) of the material."""
+    radians = np.radians(curves.angle % 360)
+    Q = np.tile(np.eye(3), (len(curves), 1, 1))
+    Q[:, 0, 0] = Q[:, 1, 1] = np.cos(radians)
+    Q[:, 0, 1], Q[:, 1, 0] = np.sin(radians), -np.sin(radians)
+    return Q

@@ -17,7 +17,7 @@ from dielastic.experiments.specimens import solve_curves
 from dielastic.files import check_distinct
 from dielastic.tables.columns import ORIENTATION
 from dielastic.tables.curve_file import check_curves_path, is_curve_table, read_curves, write_curves
-from dielastic.tables.curves import Curves
+from dielastic.tables.curves import Curves, orientations
 from dielastic.tables.reader import read_table
 from dielastic.tables.table import Table
 from dielastic.tables.units import difference
@@ -56,7 +56,7 @@ def _evaluate_curves(model: Model, curves: Curves, at_field: bool, output: Path)
     rows, solved = solve_curves(model, curves)
     if len(failed := np.flatnonzero(~solved)):
         at = failed[0]
-        names = [name for name in ("stretch_1", "stretch_2", "shear", "e0_3") if not np.isnan(given[name][at])]
+        names = [name for name in ("stretch_1", "stretch_2", "shear", "e0_3", "angle") if not np.isnan(given[name][at])]
         cause = "The field may be past pull-in, or the specimen unstable: `dielastic simulate` finds the limit."
         if given["e0_3"][at] and "e0_3" in names and not Law.of(model).is_electric:
             cause = "It has no electric response."
@@ -72,7 +72,11 @@ def _evaluate_curves(model: Model, curves: Curves, at_field: bool, output: Path)
         "stress_2": np.where(curves.tests == "uniaxial", 0.0, P[:, 1, 1]),
         "d0_3": d0[:, 2],
     }
-    in_range = model.evaluate(*split(rows)).in_range
+    # Only on demand, because a table that has it calibrates a compressible model.
+    if not np.isnan(curves.lateral_stretch).all():
+        answers["lateral_stretch"] = np.where(curves.tests == "uniaxial", split(rows)[0][:, 1, 1], np.nan)
+    turns = orientations(curves) if curves.angle.any() else None
+    in_range = model.evaluate(*split(rows), orientation=turns).in_range
     units = model.card.column_units | curves.units if curves.units else {}
     texts = {"in_range": ["1" if inside else "0" for inside in in_range]}
     write_curves(output, replace(curves, columns=given | answers, units=units), texts)

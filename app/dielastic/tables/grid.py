@@ -37,6 +37,10 @@ class Grid:
     rows: Callable[[], Iterator[Row]]
     delimiter: str = ""  # Empty for a spreadsheet.
 
+    def header_place(self, source: Path) -> str:
+        """For messages. The headings of a table in memory stand in no row."""
+        return f"{source}: row {self.header[0]}" if self.header and self.header[0] else str(source)
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -78,7 +82,7 @@ def _is_state(cells: Sequence[Any]) -> bool:
 TENSORS = Layout(count_known, _is_state, 3)
 
 
-def _filled(rows: Iterable[Row]) -> Iterator[Row]:
+def filled(rows: Iterable[Row]) -> Iterator[Row]:
     return (row for row in rows if not all(map(is_blank, row[1])))
 
 
@@ -110,7 +114,7 @@ def text_grid(path: Path, layout: Layout = TENSORS) -> Grid:
     lines = read_text(path).split("\n")
 
     def split(delimiter: str, start: int = 0) -> Iterator[Row]:
-        return _filled(_split(path, lines, delimiter, start))
+        return filled(_split(path, lines, delimiter, start))
 
     heads = {delimiter: _head(path, lines, delimiter) for delimiter in _DELIMITERS}
     headers = {delimiter: header for delimiter, rows in heads.items() if (header := _find_header(rows, layout))}
@@ -138,9 +142,9 @@ def whole_text(path: Path) -> Grid:
         list(islice(_split(path, lines, delimiter), _HEAD_ROWS))
     except InvalidFile:  # A title has a stray quotation mark.
         return Grid(
-            None, lambda: chain(heads[delimiter], _filled(_split(path, lines, delimiter, _HEAD_ROWS))), delimiter
+            None, lambda: chain(heads[delimiter], filled(_split(path, lines, delimiter, _HEAD_ROWS))), delimiter
         )
-    return Grid(None, lambda: _filled(_split(path, lines, delimiter)), delimiter)
+    return Grid(None, lambda: filled(_split(path, lines, delimiter)), delimiter)
 
 
 def _splits_cleanly(cells: list[str]) -> bool:
@@ -150,7 +154,7 @@ def _splits_cleanly(cells: list[str]) -> bool:
 def _head(path: Path, lines: list[str], delimiter: str) -> list[Row]:
     # Line by line, because a title may hold a stray quotation mark.
     numbers = range(min(len(lines), _HEAD_ROWS))
-    return [(at + 1, cells) for at in numbers for _, cells in _filled(_split(path, [lines[at][:20000]], delimiter))]
+    return [(at + 1, cells) for at in numbers for _, cells in filled(_split(path, [lines[at][:20000]], delimiter))]
 
 
 def _split(path: Path, lines: list[str], delimiter: str, start: int = 0) -> Iterator[Row]:
@@ -175,7 +179,7 @@ def _split(path: Path, lines: list[str], delimiter: str, start: int = 0) -> Iter
 
 
 def _without_margin(sheet: Iterable[Row]) -> list[Row]:
-    rows = list(_filled(sheet))
+    rows = list(filled(sheet))
     margin = min((next(at for at, cell in enumerate(cells) if not is_blank(cell)) for _, cells in rows), default=0)
     return [(number, cells[margin:]) for number, cells in rows]
 

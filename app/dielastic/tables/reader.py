@@ -60,7 +60,18 @@ def read_table(
             f"{path}: no header with the columns F11 … F33 was found. "
             "Add one, or describe the file with --columns, such as --columns F,d0,P,e0."
         )
-    return _Reader(path, grid, headings, "P" in required).read(required, optional, stress)
+    return table_in(path, grid, headings, required, optional, stress)
+
+
+def table_in(
+    source: Path,
+    grid: Grid,
+    headings: list[Any],
+    required: Collection[str],
+    optional: Collection[str],
+    stress: Stress | None,
+) -> Table:
+    return _Reader(source, grid, headings, "P" in required).read(required, optional, stress)
 
 
 class _Reader:
@@ -69,7 +80,7 @@ class _Reader:
         self._headings = [text_of(heading) for heading in headings]
         while not self._headings[-1]:
             self._headings.pop()
-        self._place = f"{path}: row {grid.header[0]}" if grid.header else f"{path}: --columns"
+        self._place = grid.header_place(path) if grid.header else f"{path}: --columns"
         self._stress_names: dict[str, str] = {}  # What the file calls the columns that are read as P.
         carried = set() if reads_stress else set(_OTHER_STRESSES)  # Like any other column.
         carried.update([] if names_an_orientation(self._headings) else GROUPS[ORIENTATION])

@@ -1,11 +1,13 @@
+from functools import cache, partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import dielastic
 from dielastic.experiments.specimens import controls, solve_curves
-from dielastic.tables.curves import COLUMNS, Curves
+from dielastic.tables.curves import COLUMNS, Curves, orientations
 from tests.support.dielectrics import UNITS, rubber
 from tests.support.networks import model_of, network
 
@@ -14,6 +16,12 @@ def curves(test, **given):
     count = max(np.size(each) for each in given.values())
     columns = {name: np.full(count, given.get(name, np.nan), float) for name in COLUMNS}
     return Curves(Path("curves.csv"), np.arange(count) + 2, np.full(count, test), columns, np.full(count, ""))
+
+
+@cache
+def fibres_along_x1():
+    """The bundled material, whose preferred direction is its third axis, laid into the film's plane."""
+    return SimpleNamespace(evaluate=partial(dielastic.load("ti").evaluate, orientation=np.roll(np.eye(3), 1, axis=0)))
 
 
 @pytest.mark.parametrize(
@@ -68,3 +76,24 @@ def test_a_compressible_model_has_free_faces():
 def test_a_mechanical_model_takes_no_field():
     model = model_of(network(["I1"], linear={"I1": 1.0, "-log(J)": 3.0}))
     assert solve_curves(model, curves("uniaxial", stretch_1=2, e0_3=[0, 1]))[1].tolist() == [True, False]
+
+
+@pytest.mark.parametrize("angle", [0, 30, -45, 90, 180])
+def test_a_strip_at_an_angle_is_in_equilibrium_in_its_own_axes(angle):
+    model, strip = fibres_along_x1(), curves("uniaxial", stretch_1=[0.9, 1.3], d0_3=0.2, angle=angle)
+    rows, solved = solve_curves(model, strip)
+    F, d0, P = rows[:, :9].reshape(2, 3, 3), rows[:, 9:12], rows[:, 12:21].reshape(2, 3, 3)
+    c, s = np.cos(np.radians(angle)), np.sin(np.radians(angle))
+    Q = np.array([[c, s, 0], [-s, c, 0], [0, 0, 1]])
+    np.testing.assert_allclose(orientations(strip), [Q, Q], atol=1e-15)
+    np.testing.assert_allclose(Q.T @ P @ Q, model.evaluate(Q.T @ F @ Q, d0 @ Q).P, atol=1e-10)
+    assert solved.all() and np.abs(P[:, [0, 1, 2], [1, 1, 2]]).max() < 1e-9
+    assert (abs(F[1, 0, 1]) > 0.01) == (angle in (30, -45))
+
+
+def test_each_row_takes_its_own_angle():
+    angles = [90, 0, 20, 90]
+    together, _ = solve_curves(fibres_along_x1(), curves("pure-shear", stretch_1=1.3, angle=angles))
+    alone = [solve_curves(fibres_along_x1(), curves("pure-shear", stretch_1=1.3, angle=each))[0][0] for each in angles]
+    np.testing.assert_allclose(together, alone, atol=1e-12)
+    assert np.ptp(together[:, 12]) > 0.01 and not together[:, 1].any()

@@ -1,4 +1,4 @@
-"""`dielastic import`"""
+"""All the curves of a machine's file, as one curve table."""
 
 import re
 from collections import Counter
@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from dielastic.console import counted, say, warn
+from dielastic.console import counted
 from dielastic.errors import InvalidFile, InvalidRequest, brief
-from dielastic.files import check_distinct
 from dielastic.laboratory.account import Account
 from dielastic.laboratory.blocks import Block
 from dielastic.laboratory.choices import Choices
@@ -18,7 +17,6 @@ from dielastic.laboratory.headings import COMPRESSIVE
 from dielastic.laboratory.hint import suggested_test
 from dielastic.laboratory.series import Series
 from dielastic.laboratory.specimen import Specimen, own_sizes, stated_sizes
-from dielastic.tables.curve_file import check_curves_path, write_curves
 from dielastic.tables.curve_rules import check_curves
 from dielastic.tables.curves import COLUMNS, TESTS, Curves, named_test
 from dielastic.tables.grid import Row, text_of
@@ -29,17 +27,8 @@ _VOLTS = re.compile(
     r"|(?:voltage|spannung)\W*[\[(]?k?v\b\W*(?=[\d.,]*[1-9])[\d.,]+|voltage\W*(?=[\d.,]*[1-9])[\d.,]+",
     re.IGNORECASE,
 )
+_ANGLE = re.compile(r"\bangle\b|winkel|[1-9]\d*\s*(°|deg(rees?)?\b)(?!\s*([CFK]\b|cel|fahr))", re.IGNORECASE)
 _LONGEST_NAME = 80
-
-
-def import_file(path: Path, choices: Choices, output: Path) -> None:
-    check_curves_path(output)
-    check_distinct([output], [path])
-    curves, account = read_machine_file(path, choices)
-    write_curves(output, curves)
-    say("\n".join(account.lines))
-    warn(*curves.warnings)
-    say(f"Wrote {counted(len(curves), 'point')} to {output}.")
 
 
 def read_machine_file(path: Path, choices: Choices) -> tuple[Curves, Account]:
@@ -55,7 +44,7 @@ def read_machine_file(path: Path, choices: Choices) -> tuple[Curves, Account]:
     totals = Counter(key for series in found for key in _scopes(series.block))
     seen: Counter[object] = Counter()
     tests, rows, parts = [], [], []
-    for series, name, voltage in zip(found, names, volts, strict=True):
+    for series, name, voltage, angle in zip(found, names, volts, choices.angles(len(found)), strict=True):
         block, test = series.block, _test(path, series, choices)
         scopes = [sizes[id(block)], sizes[id(firsts[block.sheet.name])], shared]
         sources = [own_sizes(each, seen[key], totals[key]) for each, key in zip(scopes, _scopes(block), strict=True)]
@@ -74,6 +63,11 @@ def read_machine_file(path: Path, choices: Choices) -> tuple[Curves, Account]:
             for at in (0, -1)
         ]
         account.note(f"{counted(len(kept), 'point')}, rows {kept[0]} to {kept[-1]}: from {ends[0]} to {ends[1]}.")
+        if angle is not None:
+            account.note(f"It is cut at {angle:g}° to the material's X1.")
+            columns["angle"] = np.full(len(kept), angle)
+        elif mention := _mentioned_angle(series):
+            account.warn(f"{block.sheet.place}: {brief(mention)} suggests an angle, which is not read. Give --angle.")
         tests.append(test)
         rows.append(kept)
         parts.append({each: columns.get(each, np.full(len(kept), np.nan)) for each in COLUMNS})
@@ -129,6 +123,12 @@ def _test(path: Path, series: Series, choices: Choices) -> str:
         return test
     likely = f" Its name suggests --test {guess}." if (guess := suggested_test(path)) else ""
     raise InvalidRequest(f"{path}: say which test it is, with --test and one of {', '.join(TESTS)}.{likely}")
+
+
+def _mentioned_angle(series: Series) -> str | None:
+    block = series.block
+    texts = [*series.names, block.sheet.name, *(each.heading for each in block.columns if not each.role)]
+    return next((text for text in texts if _ANGLE.search(text[:300])), None)
 
 
 def _check_mentions(path: Path, series: Series, preamble: list[Row], choices: Choices) -> None:
