@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy.optimize import root
 
+import dielastic
 from dielastic.errors import InvalidFile
 from dielastic.tables.curve_file import is_curve_table, read_curves, write_curves
+from dielastic.tables.evaluation import evaluate_file
 
 TABLE = """test,stretch_1,stretch_2,shear,stress_1 [kPa],e0_3 [V/µm],path,note
 uniaxial,1.5,,,0.25,,=a,"x, y"
@@ -81,3 +84,44 @@ def test_a_measurement_that_is_not_read_is_named(saved):
 def test_refusals(saved, text, cause):
     with pytest.raises(InvalidFile, match=cause):
         read_curves(saved(f"test,{text}\n"))
+
+
+def test_an_angle_and_a_lateral_stretch_are_read_and_written(saved, tmp_path):
+    curves = read_curves(saved("test,stretch,Angle [deg],lateral stretch\nuniaxial,2,30,0.8\npure-shear,2,,\n"))
+    write_curves(tmp_path / "again.csv", curves)
+    for each in (curves, read_curves(tmp_path / "again.csv")):
+        assert_array_equal([each.angle, each.lateral_stretch], [[30, 0], [0.8, np.nan]])
+    assert read_curves(saved(f"test,stretch,angle [rad]\nuniaxial,2,{np.pi / 2}\n")).angle == pytest.approx([90])
+
+
+def test_an_angle_that_is_a_label_is_carried_along(saved):
+    curves = read_curves(saved("test,stretch,angle\nuniaxial,2,warp\n"))
+    assert curves.other_columns == {"angle": ["warp"]} and not curves.angle.any() and "'angle'" in curves.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("lateral_stretch\nequibiaxial,2,2", "row 2, column lateral_stretch.*only a uniaxial test"),
+        ("lateral_stretch\nuniaxial,2,-0.2", "a stretch is positive"),
+        ("lateral_stretch [%]\nuniaxial,2,8", "plain ratio"),
+        ("angle\nuniaxial,2,900", "from -360 to 360"),
+        ("angle [mm]\nuniaxial,2,9", "Give it in degrees"),
+        ("angle\nuniaxial,2,0\nuniaxial,2,9O", "row 3, column angle: '9O' is not a number"),
+    ],
+)
+def test_a_wrong_angle_or_lateral_stretch_is_refused(saved, text, message):
+    with pytest.raises(InvalidFile, match=message):
+        read_curves(saved(f"test,stretch,{text}\n"))
+
+
+def test_evaluate_turns_the_specimen_and_fills_its_width(saved, tmp_path):
+    source = saved("test,stretch,angle,lateral_stretch\nuniaxial,1.2,0,1\nuniaxial,1.2,90,\nuniaxial,1.2,45,\n")
+    evaluate_file("cubic", source, None, False, tmp_path / "answer.csv")
+    answer, model = read_curves(tmp_path / "answer.csv"), dielastic.load("cubic")
+    Q = np.array([[1, 1, 0], [-1, 1, 0], [0, 0, 2**0.5]]) / 2**0.5
+    for row, R in enumerate([np.eye(3), np.eye(3), Q]):  # In a cube, none of these strips shears.
+        sides = root(lambda s, R=R: model.evaluate(np.diag([1.2, *s]), orientation=R).P.diagonal()[1:], [1, 1]).x
+        stress = model.evaluate(np.diag([1.2, *sides]), orientation=R).P[0, 0]
+        assert (answer.lateral_stretch[row], answer.columns["stress_1"][row]) == pytest.approx((sides[0], stress))
+    assert answer.angle.tolist() == [0, 90, 45] and stress != pytest.approx(answer.columns["stress_1"][0])

@@ -344,3 +344,68 @@ def test_published_files(name, test, columns, count, end):
 def test_a_published_unloading_whose_stretch_is_a_strain(columns, cause):
     with pytest.raises(DielasticError, match=cause):
         read_machine_file(published.FOLDER / "lab" / "raw" / "vhb4910.csv", Choices("uniaxial", columns))
+
+
+NARROWED = STRETCH**-0.3
+
+
+@pytest.mark.parametrize(
+    ("heading", "values", "columns"),
+    [
+        ("transverse stretch", NARROWED, None),
+        ("lateral_stretch", NARROWED, None),
+        ("Lateral strain [%]", 100 * (NARROWED - 1), None),
+        ("Querdehnung", NARROWED - 1, None),
+        ("True transverse strain", np.log(NARROWED), None),
+        ("Width [mm]", 10.2 * NARROWED, None),
+        ("gauge", NARROWED, "stretch,lateral_stretch,stress"),
+        ("gauge", 10 * (NARROWED - 1), "stretch,displacement_2[mm],stress"),
+    ],
+)
+def test_a_measured_narrowing_is_the_lateral_stretch(read, heading, values, columns):
+    cells = ["", *values[1:]] if heading == "Querdehnung" else values
+    curves, _ = read(f"stretch,{heading},stress [MPa]\n" + lines(STRETCH, cells, STRESS), columns=columns, sizes=SIZE)
+    assert_rubber(curves)
+    assert_allclose(curves.lateral_stretch[1:], NARROWED[1:], atol=1e-8)
+    assert not curves.warnings
+
+
+@pytest.mark.parametrize(
+    ("heading", "values", "cause"),
+    [
+        ("Width [mm]", np.full(21, 10), "never changes"),
+        ("Transverse strain", 0 * STRAIN, "never changes"),
+        ("Transverse strain", 1 - NARROWED, "contraction as positive"),
+        ("Transverse strain", 100 * (NARROWED - 1), "must be positive"),
+        ("Width", 10 * NARROWED, "has no unit"),
+    ],
+)
+def test_a_doubtful_narrowing_is_left_out_with_a_warning(read, heading, values, cause):
+    curves, _ = read(f"stretch,{heading},stress [MPa]\n" + lines(STRETCH, values, STRESS))
+    assert_rubber(curves)
+    assert np.isnan(curves.lateral_stretch).all() and cause in curves.warnings[0]
+
+
+def test_a_foam_may_keep_its_width_or_widen(read):
+    curves, _ = read("stretch,transverse stretch,stress [MPa]\n" + lines(STRETCH, np.ones(21), STRESS))
+    assert (curves.lateral_stretch == 1).all()
+    curves, _ = read(lines(STRETCH, 1 / NARROWED, STRESS), columns="stretch,stretch_2,stress[MPa]")
+    assert_allclose(curves.lateral_stretch, 1 / NARROWED)
+
+
+def test_each_curve_takes_its_angle(read):
+    content = "stretch,stress 0° [MPa],stress 90° [MPa]\n" + lines(STRETCH, STRESS, STRESS / 2)
+    assert read(content, angle="0,90")[0].angle.tolist() == [0] * 21 + [90] * 21
+    assert read(content, angle="-22.5°")[0].angle.tolist() == [-22.5] * 42
+    assert "Give --angle" in read(content)[0].warnings[0]
+    assert not read(content.replace("°", " °C"))[0].warnings
+
+
+@pytest.mark.parametrize(("heading", "voltage"), [("Note", "2kV"), ("Voltage [kV]", None), ("Charge [nC]", None)])
+def test_the_stress_at_rest_under_a_voltage_is_kept(read, heading, voltage):
+    stress = STRESS - 0.03 * STRETCH
+    content = f"stretch,stress [MPa],{heading}\n" + lines(STRETCH, stress, np.full(21, 2))
+    curves, _ = read(content, sizes=SIZE, voltage=voltage)
+    assert_allclose([curves.columns["stretch_1"], curves.columns["stress_1"]], [STRETCH, stress], atol=1e-8)
+    forced, told = read(content, sizes=SIZE, voltage=voltage, offset="zero")
+    assert forced.columns["stress_1"][0] == 0 and "shows its permittivity" in told

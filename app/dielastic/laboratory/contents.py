@@ -12,7 +12,7 @@ from dielastic.errors import InvalidFile, InvalidRequest, brief
 from dielastic.laboratory.account import Account
 from dielastic.laboratory.blocks import Block, find_blocks, is_numeric, open_sheets
 from dielastic.laboratory.choices import Choices
-from dielastic.laboratory.headings import KEY, parse_spec, recognise
+from dielastic.laboratory.headings import KEY, LATERALS, parse_spec, recognise
 from dielastic.laboratory.series import Series, find_series, pair_columns, split_stacked
 from dielastic.laboratory.specimen import Stated, stated_sizes
 from dielastic.tables.columns import count_known
@@ -86,6 +86,12 @@ def series_of(block: Block, choices: Choices, account: Account) -> Iterator[Seri
     for column in unused:
         if not column.given and re.search(r"(?i)\b(k?v|[pn]f)\b", f"{column.heading} {column.unit}"):
             account.warn(f"{place}: {column} looks electric, and is not used. --columns can name it.")
+    narrowings = [each for each in unused if each.across and each.role in LATERALS]
+    if narrowings and named_test(choices.test or "") == "uniaxial" and "lateral" not in pairs[0]:
+        account.warn(
+            f"{place}: {narrowings[0]} is not used. A lateral stretch needs a column for each curve, "
+            "which --columns can name."
+        )
     if block.skipped:
         account.note(f"Among the points, {_skipped(block.skipped)}")
     for series in find_series(block, pairs):
@@ -109,7 +115,7 @@ def series_of(block: Block, choices: Choices, account: Account) -> Iterator[Seri
 
 def _without_padding(series: Series, side_by_side: bool, account: Account) -> Series:
     """Some machines fill the shorter columns with zeros, or with their last point."""
-    values = np.column_stack(list(series.values.values()))
+    values = np.column_stack([each for slot, each in series.values.items() if slot != "lateral"])
     differs = np.flatnonzero((values != values[-1]).any(axis=1))
     if not (side_by_side and len(differs)):
         return series

@@ -28,7 +28,8 @@ class Conversion:
     def flag(self, column: Column, role: str = "", unit: str = "") -> str:
         return suggestion(self._series.block.columns, replace(column, role=role or column.role, unit=unit))
 
-    def _scaled(self, slot: str) -> Array:
+    def scaled(self, slot: str) -> Array:
+        """The column in MPa, N, mm, V, V/µm, F or C."""
         column = self._series.columns[slot]
         dimension, values = DIMENSIONS[column.role], self._series.values[slot]
         if (overloads := np.abs(values) > _OVERLOAD).any():
@@ -63,7 +64,7 @@ class Conversion:
 
     def deformation(self, slot: str) -> Array:
         """The stretch, or the amount of shear."""
-        column, values = self._series.columns[slot], self._scaled(slot)
+        column, values = self._series.columns[slot], self.scaled(slot)
         sheared = self._test == "simple-shear"
         if column.role in (("stretch", "true-strain") if sheared else ("shear",)):
             raise InvalidFile(
@@ -107,7 +108,7 @@ class Conversion:
             )
 
     def stress(self, slot: str, stretch: Array) -> Array:
-        role, values = self._series.columns[slot].role, self._scaled(slot)
+        role, values = self._series.columns[slot].role, self.scaled(slot)
         if role == "force":
             values = values / self._specimen.section(across=slot.endswith("2"))
         if self._test == "simple-shear":  # There the true and the nominal shear stress are equal.
@@ -124,7 +125,7 @@ class Conversion:
         if drive := columns.get("drive"):
             if volts is not None:
                 raise InvalidFile(f"{self._place}: {drive} already holds the {drive.role}. Leave out --voltage.")
-            e0 = self._scaled("drive")
+            e0 = self.scaled("drive")
             if drive.role == "field":
                 self._account.warn(f"{drive} is taken as the voltage over the unstretched thickness.")
             elif e0.any():
@@ -134,7 +135,7 @@ class Conversion:
             self._account.note(f"The voltage is {volts:g} V throughout.")
         if not (response := columns.get("response")):
             return {"e0_3": e0}
-        measured = self._scaled("response")
+        measured = self.scaled("response")
         area = 1e-6 * size("length", f"a {response.role}") * size("width", f"a {response.role}")
         if response.role == "charge":
             return {"e0_3": e0, "d0_3": measured / area}
@@ -148,4 +149,7 @@ class Conversion:
         return {"e0_3": e0, "d0_3": measured * e0 * micrometres / area}
 
     def is_driven(self, volts: float | None) -> bool:
-        return bool(volts) or bool(np.nan_to_num(self._series.values.get("drive", 0.0)).any())
+        """Whether a voltage, or a charge with none, acts on the specimen."""
+        response = self._series.columns.get("response")
+        slot = "response" if response and response.role == "charge" and "drive" not in self._series.columns else "drive"
+        return bool(volts) or bool(np.nan_to_num(self._series.values.get(slot, 0.0)).any())

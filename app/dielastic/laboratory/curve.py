@@ -9,11 +9,13 @@ from dielastic.laboratory.account import Account
 from dielastic.laboratory.branches import Branches, turning_points
 from dielastic.laboratory.choices import Choices
 from dielastic.laboratory.conversion import Conversion
+from dielastic.laboratory.lateral import lateral_columns
 from dielastic.laboratory.series import Series
 from dielastic.laboratory.specimen import Specimen
 from dielastic.laboratory.start import Offset, find_offset
 
 _SMALL_OFFSET = 0.1  # In strain, and as a share of the largest stress. A larger one may be part of the test.
+_AT_REST = 0.002  # In strain.
 
 
 def make_curve(
@@ -32,6 +34,9 @@ def make_curve(
         implied = columns[name] if test == "equibiaxial" else np.ones(len(rows))
         columns["stress_2"] = convert.stress("load_2", columns.get("stretch_2", implied))
     columns |= convert.electric(volts)
+    if test == "uniaxial" and "lateral" in series.columns:
+        at_rest = abs(columns[name][0] - 1) <= _AT_REST and not convert.is_driven(volts)
+        columns |= lateral_columns(series, convert, specimen, columns[name], at_rest, account)
     if specimen.used:
         account.note(f"Specimen: {', '.join(specimen.used.values())}.")
     if test != "biaxial" and "stretch_2" in columns:
@@ -53,11 +58,18 @@ def make_curve(
     if measured.any() and choices.offset != "keep":
         if choices.offset == "zero" or not (driven or test == "biaxial"):
             offset = find_offset(x, stress, choices.offset == "zero")
+            if driven and offset.stress:
+                account.warn(
+                    f"{place}: --offset zero took {offset.stress:.4g} MPa off a curve under a voltage. A film held "
+                    "at its length truly pushes on its grips, and that shows its permittivity. Leave out --offset."
+                )
             _judge(offset, series, convert, stress, choices, account)
-            if not offset.strain and abs(x[0]) > 0.002 and series.columns["deformation"].role == "displacement":
+            if not offset.strain and abs(x[0]) > _AT_REST and series.columns["deformation"].role == "displacement":
                 account.note("It starts under load, and not at zero travel. If that is rest, give --offset zero.")
+        elif driven and (x[0] or stress[0]):
+            account.note("No offset is looked for under a voltage, where a film held at its length has a true stress.")
         elif x[0] or stress[0]:
-            account.note("No offset is looked for under a voltage, or in a biaxial test. --offset zero removes one.")
+            account.note("No offset is looked for in a biaxial test. --offset zero removes one.")
     x, stress = x - offset.strain, stress - offset.stress
     if offset.strain or offset.stress:
         _subtract(offset, name, columns)
@@ -74,6 +86,8 @@ def _subtract(offset: Offset, name: str, columns: dict[str, Array]) -> None:
     for second, rest in (("stretch_2", 1.0), ("stress_2", 0.0)):
         if second in columns:
             columns[second] = columns[second] - np.nan_to_num(columns[second][offset.slack_points] - rest)
+    if offset.strain and (lateral := columns.get("lateral_stretch")) is not None:
+        columns["lateral_stretch"] = lateral / np.nan_to_num(lateral[0], nan=1)  # Slack leaves the width at rest.
 
 
 def _check_second_stretch(place: str, test: str, first: Array, second: Array) -> None:

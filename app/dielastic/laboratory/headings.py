@@ -14,10 +14,11 @@ DEFORMATIONS = ("shear", "stretch", "strain", "true-strain", "displacement")
 LOADS = ("stress", "true-stress", "force")
 DRIVES = ("voltage", "field")
 RESPONSES = ("capacitance", "charge")
+LATERALS = ("stretch", "strain", "true-strain", "width", "displacement")
 KEY = "path"
 DIMENSIONS = (
     dict.fromkeys(DEFORMATIONS, "ratio")
-    | {"displacement": "length", "stress": "stress", "true-stress": "stress"}
+    | {"displacement": "length", "width": "length", "stress": "stress", "true-stress": "stress"}
     | {role: role for role in ("force", *DRIVES, *RESPONSES)}
 )
 USUAL_UNITS = {
@@ -37,6 +38,7 @@ _WORDS = {
     "strain": r"strain|dehnung|stauchung|epsilon|\beps\b|ε",
     "displacement": r"displ|\bdisp\b|extension|elongation|travel|stroke|cross ?head|position|deformation|deflection"
     r"|weg\b|verlängerung|längenänderung|verformung|allongement|déplacement|^(δ|d|delta) ?l$",
+    "width": r"^((specimen|sample|current|measured|actual) )?width$|^(proben)?breite$",
 }
 _SIBLINGS = {
     "stress": ("force", "voltage"),
@@ -55,7 +57,7 @@ _KEYS = re.compile(
 )
 _TRUE = re.compile(r"\btrue|cauchy|\bwahre?|\blog|hencky|natural|\bln\b|vraie")
 _SECOND_PIOLA = re.compile(r"\bpk ?2|\b2 ?pk|(second|2 ?nd) p")
-_ACROSS = re.compile(r"\b(f?y|yy|22|transverse|lateral)\b|\bquer")
+_ACROSS = re.compile(r"\b(f?y|yy|22|transverse|lateral|width (strain|stretch))\b|\bquer")
 COMPRESSIVE = re.compile(r"compressi[vo]|stauch|\bdruck", re.IGNORECASE)
 _BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 _LONGEST = 120
@@ -130,6 +132,7 @@ def parse_spec(spec: str) -> list[Column]:
     for position, word in enumerate(word.strip() for word in spec.split(",")):
         match = re.fullmatch(r"([a-zA-Z_ -]*?)(?:_?([12]))?\s*(?:\[(.*)\]|\((.*)\))?", word)
         role = re.sub("[_ ]", "-", match[1].lower()) if match else ""
+        role, lateral = role.removeprefix("lateral-"), role.startswith("lateral-")
         if word == "_":
             columns.append(Column(position, "", given=True))
             continue
@@ -141,7 +144,7 @@ def parse_spec(spec: str) -> list[Column]:
         if unit and ((known := find_unit(unit)) is None or known.dimension != DIMENSIONS.get(role)):
             example = USUAL_UNITS.get(DIMENSIONS.get(role, ""), "%")
             raise InvalidRequest(f"--columns: {brief(unit)} is not a known unit of {role}, as {example} is.")
-        columns.append(Column(position, "", role, unit, across=match[2] == "2", given=True))
+        columns.append(Column(position, "", role, unit, across=lateral or match[2] == "2", given=True))
     if not has_curve(columns):
         raise InvalidRequest(
             f"--columns: name one of {', '.join(DEFORMATIONS)}, and one of {', '.join(LOADS + RESPONSES)}."

@@ -18,7 +18,7 @@ from dielastic.laboratory.hint import suggested_test
 from dielastic.laboratory.series import Series
 from dielastic.laboratory.specimen import Specimen, own_sizes, stated_sizes
 from dielastic.tables.curve_rules import check_curves
-from dielastic.tables.curves import COLUMNS, TESTS, Curves, named_test
+from dielastic.tables.curves import COLUMNS, TENSOR_OF, TESTS, Curves, named_test
 from dielastic.tables.grid import Row, text_of
 
 _UNITS = {"P": "MPa", "e0": "V/µm", "d0": "C/m²"}
@@ -55,8 +55,9 @@ def read_machine_file(path: Path, choices: Choices) -> tuple[Curves, Account]:
         specimen = Specimen(block.sheet.place, choices.sizes, *([] if test == "simple-shear" else sources))
         _check_mentions(path, series, firsts[block.sheet.name].above, choices)
         account.begin(f"Curve {brief(name, 100)}, {test}:")
-        for column in series.columns.values():
-            account.note(f"Read {column} as {column.spec}.")
+        for slot, column in series.columns.items():
+            if slot != "lateral":  # It may yet be left out.
+                account.note(f"Read {column} as {column.spec}.")
         kept, columns = make_curve(series, test, voltage, specimen, choices, account)
         ends = [
             ", ".join(f"{each} {values[at]:.6g}" for each, values in columns.items() if not np.isnan(values[at]))
@@ -72,13 +73,14 @@ def read_machine_file(path: Path, choices: Choices) -> tuple[Curves, Account]:
         rows.append(kept)
         parts.append({each: columns.get(each, np.full(len(kept), np.nan)) for each in COLUMNS})
     counts = list(map(len, rows))
+    columns = {each: np.concatenate([part[each] for part in parts]) for each in COLUMNS}
     curves = Curves(
         path,
         np.concatenate(rows),
         np.repeat(tests, counts),
-        {each: np.concatenate([part[each] for part in parts]) for each in COLUMNS},
+        columns,
         np.repeat(names, counts),
-        dict(_UNITS),
+        {tensor: _UNITS[tensor] for name, tensor in TENSOR_OF.items() if not np.isnan(columns[name]).all()},
         list(dict.fromkeys(account.warnings)),
     )
     try:

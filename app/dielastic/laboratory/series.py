@@ -10,9 +10,9 @@ import numpy as np
 from dielastic.arrays import Array, Indices
 from dielastic.errors import InvalidFile
 from dielastic.laboratory.blocks import Block
-from dielastic.laboratory.headings import DEFORMATIONS, DRIVES, KEY, LOADS, RESPONSES, Column, suggestion
+from dielastic.laboratory.headings import DEFORMATIONS, DRIVES, KEY, LATERALS, LOADS, RESPONSES, Column, suggestion
 
-Roles = dict[str, Column]  # Of deformation, load, deformation_2, load_2, drive and response.
+Roles = dict[str, Column]  # Of deformation, load, deformation_2, load_2, lateral, drive and response.
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,10 @@ def _best(columns: list[Column], roles: tuple[str, ...]) -> list[Column]:
 def pair_columns(block: Block, test: str | None) -> list[Roles]:
     columns = block.columns
     loads = _best(columns, LOADS)
+    laterals = []
     if test in (None, "uniaxial", "simple-shear") and not any(each.across for each in loads):
-        columns = [each for each in columns if not each.across]  # The narrowing of the specimen.
+        laterals = _best([each for each in columns if _measures_the_width(each)], LATERALS)
+        columns = [each for each in columns if not each.across]
     deformations = _best(columns, DEFORMATIONS)
     slots = {"deformation": deformations, "load": loads}
     if test in ("biaxial", "equibiaxial", "pure-shear"):
@@ -60,7 +62,14 @@ def pair_columns(block: Block, test: str | None) -> list[Roles]:
                 f"{block.sheet.place}: it is not clear which of {', '.join(map(str, found + measured))} belong "
                 f"together. Skip the spare ones with _ in {suggestion(block.columns)}."
             )
+    if test != "simple-shear" and len(laterals) == len(measured):
+        slots["lateral"] = laterals
     return [{slot: found[at % len(found)] for slot, found in slots.items() if found} for at in range(len(measured))]
+
+
+def _measures_the_width(column: Column) -> bool:
+    """A travel across the specimen may be that of anything, so it counts only if --columns names it."""
+    return column.role == "width" or (column.across and (column.given or column.role != "displacement"))
 
 
 def _directions(block: Block, slot: str, found: list[Column], test: str) -> dict[str, list[Column]]:
