@@ -7,8 +7,8 @@ import numpy as np
 
 import dielastic
 from benchmarks.measure import table
+from dielastic.tensors import transform_tangent
 from dielastic_training.materials.laminate import Laminate
-from dielastic_training.materials.tensors import transform_tangent
 from examples.actuator import Actuator
 
 

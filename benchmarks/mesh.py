@@ -3,8 +3,8 @@
 import numpy as np
 
 from benchmarks.measure import table
+from dielastic.tensors import stack
 from dielastic_training.materials.cubic import CubicCell
-from dielastic_training.materials.tensors import stack
 
 FINEST = 12
 

@@ -5,7 +5,7 @@ import http.client
 import numpy as np
 import orjson
 
-from dielastic.inference_protocol import HEADER_LENGTH, describe, header
+from dielastic.client.inference_protocol import HEADER_LENGTH, describe, header
 
 Request = tuple[str, str, bytes | None, dict[str, str]]
 

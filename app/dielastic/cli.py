@@ -11,11 +11,11 @@ from typer import Argument, Option
 
 import dielastic
 from dielastic.checks.requirements import check_model
+from dielastic.commands.evaluate import evaluate_file
+from dielastic.commands.simulate import simulate_file
 from dielastic.console import counted, on_the_terminal, say, warn
 from dielastic.emission.targets import emit_file
 from dielastic.errors import DielasticError, InvalidRequest, brief
-from dielastic.experiments.command import simulate_file
-from dielastic.tables.evaluation import evaluate_file
 
 app = typer.Typer(
     help="Neural material models of electro-active polymers.",

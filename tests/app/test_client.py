@@ -103,8 +103,8 @@ def scripted(server, script):
 @pytest.fixture
 def pauses(monkeypatch):
     pauses = []
-    monkeypatch.setattr("dielastic.client.time", type("Clock", (), {"sleep": pauses.append}))
-    monkeypatch.setattr("dielastic.client.BATCH", 10)
+    monkeypatch.setattr("dielastic.client.remote_model.time", type("Clock", (), {"sleep": pauses.append}))
+    monkeypatch.setattr("dielastic.client.remote_model.BATCH", 10)
     return pauses
 
 

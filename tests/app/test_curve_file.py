@@ -4,9 +4,9 @@ from numpy.testing import assert_array_equal
 from scipy.optimize import root
 
 import dielastic
+from dielastic.commands.evaluate import evaluate_file
 from dielastic.errors import InvalidFile
 from dielastic.tables.curve_file import is_curve_table, read_curves, write_curves
-from dielastic.tables.evaluation import evaluate_file
 
 TABLE = """test,stretch_1,stretch_2,shear,stress_1 [kPa],e0_3 [V/µm],path,note
 uniaxial,1.5,,,0.25,,=a,"x, y"

@@ -3,9 +3,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import dielastic
+from dielastic.commands.evaluate import evaluate_file
 from dielastic.errors import InvalidFile
 from dielastic.tables.curve_file import read_curves
-from dielastic.tables.evaluation import evaluate_file
 from dielastic.tables.reader import read_table
 from dielastic_training.data.dataset import load_dataset
 from dielastic_training.generation.command import generate_file
@@ -49,7 +49,7 @@ SAVED = {
 @pytest.mark.parametrize("saved", SAVED)
 @pytest.mark.parametrize("output", ["out.csv", "out.npz"])
 def test_evaluate_turns_each_row_and_keeps_its_orientation(tmp_path, monkeypatch, saved, output):
-    monkeypatch.setattr("dielastic.tables.evaluation.load", lambda _: MODEL)
+    monkeypatch.setattr("dielastic.commands.evaluate.load", lambda _: MODEL)
     evaluate_file("laminate", *SAVED[saved](tmp_path), False, tmp_path / output)
     table = read_table(tmp_path / output, required=["F", "d0", "P", "e0"], optional=[])
     own = MODEL.evaluate(F @ R, np.einsum("nJK,nJ->nK", R, D0))

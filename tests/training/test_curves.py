@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dielastic
-from dielastic.tables.evaluation import evaluate_file
+from dielastic.commands.evaluate import evaluate_file
 from dielastic_training.calibration.strategy import calibrate_on, doubt_of_units
 from dielastic_training.data.measurements import load_measurements
 from dielastic_training.energy.moduli import shear_modulus

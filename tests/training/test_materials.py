@@ -4,10 +4,10 @@ from scipy.spatial.transform import Rotation
 from skfem import Basis, ElementTetP2
 
 import dielastic
+from dielastic.tensors import stack, unstack
 from dielastic_training.materials import make_material
 from dielastic_training.materials.cell import Cell
 from dielastic_training.materials.cell_mesh import cube_mesh, sphere_mesh
-from dielastic_training.materials.tensors import stack, unstack
 from tests.support import published
 from tests.support.networks import TILTED, assert_close, autograd, central_differences, states
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import dielastic
-from dielastic.tables.evaluation import evaluate_file
+from dielastic.commands.evaluate import evaluate_file
 from dielastic.tables.units import in_si
 from dielastic.tables.writer import write_table
 from dielastic_training.train import train

@@ -4,12 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from dielastic.batch_checks import ROUNDING
 from dielastic.compiler.algebra import determinant, largest, product, symmetric
 from dielastic.compiler.law import Response
 from dielastic.compiler.program import Value, Values, array
-
-# The largest entry of RᵀR − I that is put down to rounding. Three decimals give up to 1.8e-3.
-ROUNDING = 2e-3
 
 
 def nearest_rotation(R: Values) -> tuple[Values, Value]:

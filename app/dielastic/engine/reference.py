@@ -7,6 +7,7 @@ import numpy as np
 import onnx
 
 from dielastic.arrays import Array, Statuses
+from dielastic.batch_checks import all_finite, not_finite
 from dielastic.card import StoredCard
 from dielastic.compiler import interpreter
 from dielastic.compiler.forms import Form, Status, inputs_of, outputs_of, routine_of, widths
@@ -14,7 +15,6 @@ from dielastic.compiler.law import ENTRIES, TENSORS, Law
 from dielastic.compiler.program import Routine
 from dielastic.engine.cores import in_chunks
 from dielastic.engine.sessions import Cut
-from dielastic.engine.states import all_finite, not_finite
 from dielastic.errors import InvalidFile, brief
 
 # States in a chunk, so that its intermediate results stay in cache. Powers of two alias there.

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dielastic.arrays import Array, Indices
+from dielastic.batch_checks import all_finite, check_rotations, located, not_finite
 from dielastic.compiler.forms import Form, inputs_of
-from dielastic.compiler.orientation import ROUNDING
 from dielastic.errors import InadmissibleState, InvalidRequest, NotConverged
+from dielastic.tensors import determinant
 
 
 class States(NamedTuple):
@@ -45,10 +46,10 @@ class States(NamedTuple):
         for name, values in zip(inputs_of(self.form), self.flat(), strict=True):
             if not all_finite(values):
                 points = not_finite(values)
-                where = _where(points, len(values))
+                where = located(points, len(values))
                 raise InvalidRequest(f"{name} holds NaN or infinity {where}). Send finite numbers.", points)
         if self.form.oriented:
-            _check_rotations(self.flat()[2])
+            check_rotations(self.flat()[2])
 
 
 def _turns(orientation: ArrayLike, batch: tuple[int, ...]) -> Array:
@@ -61,18 +62,6 @@ def _turns(orientation: ArrayLike, batch: tuple[int, ...]) -> Array:
             "Give one rotation, or one for each F."
         )
     return np.broadcast_to(R.reshape(3, 3), (*batch, 3, 3)).copy()
-
-
-@np.errstate(all="ignore")
-def _check_rotations(R: Array) -> None:
-    skew = np.abs(R.swapaxes(1, 2) @ R - np.eye(3)).max(axis=(1, 2))
-    if len(points := np.flatnonzero(~(skew <= ROUNDING) | (np.linalg.det(R) < 0))):
-        cause = "a reflection" if skew[points[0]] <= ROUNDING else f"RᵀR − I reaches {skew[points[0]]:.2g}"
-        raise InvalidRequest(
-            f"orientation is no rotation {_where(points, len(R))}, {cause}). Its columns must be the model's axes: "
-            "unit vectors at right angles, and right-handed.",
-            points,
-        )
 
 
 def _floats(values: ArrayLike | None, name: str, shape: tuple[int, ...]) -> Array:
@@ -98,34 +87,19 @@ def _batched(shape: tuple[int, ...]) -> str:
     return f"({', '.join(['…', *map(str, shape)])})"
 
 
-def all_finite(values: Array) -> bool:
-    """A finite sum proves it in half the time. One that is not may only have overflowed."""
-    # BLAS is the quickest, but starts threads of its own for a long vector.
-    total = np.vdot(values, values) if values.size < 10_000 else np.einsum("i->", values.ravel())
-    return math.isfinite(total) or bool(np.isfinite(values).all())
-
-
-def not_finite(values: Array) -> Indices:
-    return np.flatnonzero(~np.isfinite(values).reshape(len(values), -1).all(axis=1))
-
-
-def _where(points: Indices, count: int) -> str:
-    return f"at {len(points)} of {count} states (first: index {points[0]}"
-
-
 @np.errstate(all="ignore")
 def inadmissible(F: Array, points: Indices) -> InadmissibleState:
     """`F` is the whole flat batch."""
-    J = np.linalg.det(F) if F.shape[1] == 2 else (F[:, 0] * np.cross(F[:, 1], F[:, 2])).sum(axis=1)
+    J = np.linalg.det(F) if F.shape[1] == 2 else determinant(F)
     inverted = points[J[points] <= 0]
     causes = []
     if len(inverted):
         causes.append(
-            f"det F ≤ 0 {_where(inverted, len(J))}, det F = {J[inverted[0]]:.3g}). "
+            f"det F ≤ 0 {located(inverted, len(J))}, det F = {J[inverted[0]]:.3g}). "
             "An element has inverted: cut the load step."
         )
     if len(others := np.setdiff1d(points, inverted)):
-        causes.append(f"The result overflows {_where(others, len(J))}). Check the units, or cut the load step.")
+        causes.append(f"The result overflows {located(others, len(J))}). Check the units, or cut the load step.")
     return InadmissibleState(" ".join(causes), points)
 
 
@@ -133,15 +107,15 @@ def not_converged(points: Indices, states: States, electric: bool) -> NotConverg
     count = math.prod(states.batch)
     if states.form.membrane and (electric or not states.flat()[1][points[0]]):
         return NotConverged(
-            f"No stable state frees the membrane's faces {_where(points, count)}). The field crushes its thickness, "
+            f"No stable state frees the membrane's faces {located(points, count)}). The field crushes its thickness, "
             "or the model is not elliptic there. Cut the load step.",
             points,
         )
     if not electric:
         cause = "the model has no electric response. Leave the field at zero, or calibrate with one"
-        return NotConverged(f"No d0 gives this e0 {_where(points, count)}), because {cause}.", points)
+        return NotConverged(f"No d0 gives this e0 {located(points, count)}), because {cause}.", points)
     return NotConverged(
-        f"No d0 gives this e0 {_where(points, count)}), because the energy is not strictly convex in d0 there or the "
+        f"No d0 gives this e0 {located(points, count)}), because the energy is not strictly convex in d0 there or the "
         "field is too large. Cut the load step, or use a model that was calibrated for this field.",
         points,
     )

@@ -10,7 +10,8 @@ import numpy as np
 
 from dielastic.arrays import Array, Indices
 from dielastic.experiments.corrector import Border, correct, moved, newton_step, stability
-from dielastic.experiments.law import Law, split
+from dielastic.experiments.law import Law
+from dielastic.tensors import unstack
 
 # Lengths are relative changes of the state. The whole load counts as this much.
 LOAD_LENGTH = 0.25
@@ -88,7 +89,7 @@ class Branch:
         while a.load < 1:
             if step < SHORTEST:
                 raise Stalled("No nearby state is in equilibrium")
-            if np.abs(split(a.z)[0]).max() > MAX_STRETCH:
+            if np.abs(unstack(a.z)[0]).max() > MAX_STRETCH:
                 raise Stalled(f"A stretch grows beyond {MAX_STRETCH:g}")
             remaining = (1 - a.load) / a.direction[12]
             step, normal = min(step, remaining), a.direction * a.weights**2

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dielastic.arrays import Array, Indices, Mask
-from dielastic.experiments.law import Law, volume
+from dielastic.experiments.law import Law
+from dielastic.tensors import cofactor, unstack
 
 # Of the relative correction that the remaining residual calls for.
 TOLERANCE = 1e-11
@@ -132,13 +133,13 @@ def moved(u: Array, step: Array, held: Indices, scales: Array) -> Array:
     straight, free = u + step, held[held < 9]
     if not len(free):
         return straight
-    J, H = volume(u)
-    wanted, bent = J + (H * step[:, :9]).sum(1), straight.copy()
+    H, J = cofactor(unstack(u)[0])
+    wanted, bent = J.ravel() + (H.reshape(-1, 9) * step[:, :9]).sum(1), straight.copy()
     weights = scales[:, free] ** 2
     for _ in range(3):
-        J, H = volume(bent)
-        slope = H[:, free]
-        bent[:, free] += slope * weights * ((wanted - J) / (slope**2 * weights).sum(1))[:, None]
+        H, J = cofactor(unstack(bent)[0])
+        slope = H.reshape(-1, 9)[:, free]
+        bent[:, free] += slope * weights * ((wanted - J.ravel()) / (slope**2 * weights).sum(1))[:, None]
     slight = (np.abs(bent - straight) / scales).max(1) <= (np.abs(step) / scales).max(1)
     return np.where(slight[:, None], bent, straight)
 

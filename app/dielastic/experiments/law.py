@@ -1,15 +1,13 @@
 """What the solver sees of a material: twelve conjugates (P, e0) of twelve components (F, d0), and their slopes."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dielastic.arrays import Array, Indices
 from dielastic.errors import InadmissibleState, NotConverged
-
-if TYPE_CHECKING:
-    from dielastic.engine.evaluator import Evaluator
+from dielastic.experiments.evaluable import Evaluable
+from dielastic.tensors import determinant, stack, unstack
 
 REST = np.concatenate([np.eye(3).ravel(), np.zeros(3)])
 
@@ -18,20 +16,6 @@ Respond = Callable[[Array], tuple[Array, Array | None]]
 
 _NUDGE = 1e-6
 _F12, _D0_3 = 1, 11
-_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
-_MINORS = [(3 * rows[:, None] + columns).ravel() for rows in (_NEXT, _LAST) for columns in (_NEXT, _LAST)]
-
-
-def split(u: Array) -> tuple[Array, Array]:
-    """F and d0, or P and e0."""
-    return u[..., :9].reshape(*u.shape[:-1], 3, 3), u[..., 9:12]
-
-
-def volume(u: Array) -> tuple[Array, Array]:
-    """J, and its nine derivatives by F."""
-    a, b, c, d = (u[..., each] for each in _MINORS)
-    H = a * d - b * c
-    return (u[..., :3] * H[..., :3]).sum(-1), H
 
 
 class Law:
@@ -50,10 +34,10 @@ class Law:
             self._d0_scale = float(np.sqrt(shear / electric))
 
     @staticmethod
-    def of(model: "Evaluator") -> "Law":
+    def of(model: Evaluable) -> "Law":
         def respond(u: Array) -> tuple[Array, Array | None]:
-            result = model.evaluate(*split(u), tangent=True)
-            return np.concatenate([result.P.reshape(-1, 9), result.e0], axis=1), result.tangent
+            result = model.evaluate(*unstack(u), tangent=True)
+            return stack(result.P, result.e0), result.tangent
 
         return Law(respond)
 
@@ -68,7 +52,7 @@ class Law:
         return Law(respond)
 
     def __call__(self, u: Array) -> tuple[Array, Array | None]:
-        good = np.flatnonzero(np.isfinite(u).all(1) & (volume(u)[0] > 0))
+        good = np.flatnonzero(np.isfinite(u).all(1) & (determinant(unstack(u)[0]) > 0))
         conjugates, tangent = np.full(u.shape, np.nan), None
         while len(good):
             try:
@@ -91,7 +75,7 @@ class Law:
 
     def scales(self, u: Array) -> Array:
         """What a change of each component is measured against: a thin film's thickness counts as much as its length."""
-        F, d0 = split(np.abs(u))
+        F, d0 = unstack(np.abs(u))
         scales = np.empty(u.shape)
         scales[..., :9] = np.sqrt(F.max(-1)[..., :, None] * F.max(-2)[..., None, :]).reshape(*u.shape[:-1], 9)
         scales[..., 9:] = np.maximum(d0.max(-1, keepdims=True), self._d0_scale)

@@ -8,8 +8,9 @@ import numpy as np
 
 from dielastic.arrays import Array
 from dielastic.errors import InvalidRequest, TooLarge, brief
-from dielastic.experiments.law import REST, volume
+from dielastic.experiments.law import REST
 from dielastic.tables.columns import GROUPS, identify
+from dielastic.tensors import determinant, unstack
 
 PRESETS = {
     "uniaxial": "F11=0.5:1.5,P22=0,P33=0",
@@ -91,7 +92,7 @@ def _check_volume(ends: Array, free: tuple[int, ...], states: int, where: str) -
     F = np.where(np.isin(np.arange(12), free), REST, ends.T)[:, :9]
     shares = np.linspace(0, 1, states)[:, None]
     for block in np.split(shares, range(2**14, states, 2**14)):
-        if (volume((1 - block) * F[0] + block * F[1])[0] <= 0).any():
+        if (determinant(unstack((1 - block) * F[0] + block * F[1])[0]) <= 0).any():
             raise InvalidRequest(f"{where}: det F ≤ 0 along it. Every stretch must stay positive.")
 
 

@@ -1,17 +1,16 @@
 """A model on a load path, and what `simulate` returns."""
 
 from dataclasses import dataclass, fields, is_dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dielastic.arrays import SHAPES, Array, Mask
 from dielastic.experiments.continuation import Event, Kind, Stop, Walk
-from dielastic.experiments.law import Law, split
+from dielastic.experiments.evaluable import Bounded
+from dielastic.experiments.law import Law
 from dielastic.experiments.load_path import NAMES, LoadPath
-
-if TYPE_CHECKING:
-    from dielastic.engine.evaluator import Evaluator
+from dielastic.tensors import unstack
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +62,7 @@ class Simulation:
         return next((each for each in self.limits if each.kind == "peak" and each.quantity.startswith("e0")), None)
 
 
-def simulate(model: "Evaluator", path: LoadPath) -> Simulation:
+def simulate(model: Bounded, path: LoadPath) -> Simulation:
     walk = Walk(Law.of(model), path)
     blocks = [(np.empty((0, 24)), np.empty(0, bool)), *walk]
     rows, stable = (np.concatenate(each) for each in zip(*blocks, strict=True))
@@ -90,12 +89,12 @@ def simulate(model: "Evaluator", path: LoadPath) -> Simulation:
 
 
 def _tensors(rows: Array) -> dict[str, Array]:
-    parts = (*split(rows[..., :12]), *split(rows[..., 12:]))
+    parts = (*unstack(rows[..., :12]), *unstack(rows[..., 12:]))
     return {name: each.copy() for name, each in zip(("F", "d0", "P", "e0"), parts, strict=True)}
 
 
-def _critical_point(model: "Evaluator", event: Event) -> CriticalPoint:
-    result = model.evaluate(*split(event.row))
+def _critical_point(model: Bounded, event: Event) -> CriticalPoint:
+    result = model.evaluate(*unstack(event.row))
     return CriticalPoint(
         event.kind,
         NAMES[event.column],

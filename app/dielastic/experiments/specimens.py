@@ -1,24 +1,14 @@
 """A model's answer to the tests of a curve table: thin specimens with free faces, and a field across X3."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from dielastic.arrays import Array, Indices, Mask
-from dielastic.experiments.corrector import correct, stability
-from dielastic.experiments.law import REST, Law, volume
+from dielastic.experiments.evaluable import Evaluable
+from dielastic.experiments.law import REST, Law
+from dielastic.experiments.loading import load_stably
 from dielastic.tables.curves import Curves, orientations
 
-if TYPE_CHECKING:
-    from dielastic.engine.evaluator import Evaluator
-
 _F11, _F12, _F22, _F33, _D0_3 = 0, 1, 4, 8, 11
-_STRETCHES = [_F11, _F22, _F33]
-# A solution may lie this far from its guess. Further, it could be on another branch.
-_RADIUS = 0.2
-# A row is given up when its load cannot be raised by this share of the whole.
-_LEAST_STEP = 1e-7
-_MAX_ROUNDS = 200
 _BLOCK = 8192
 
 
@@ -41,7 +31,7 @@ def controls(curves: Curves) -> tuple[Array, Mask]:
 
 
 @np.errstate(all="ignore")
-def solve_curves(model: "Evaluator", curves: Curves) -> tuple[Array, Mask]:
+def solve_curves(model: Evaluable, curves: Curves) -> tuple[Array, Mask]:
     """Rows (F, d0, P, e0) in each specimen's axes, and which were solved. The others are NaN.
 
     A specimen is stretched from rest, and then charged. A row is solved if it stays stable all the way.
@@ -64,38 +54,10 @@ def _stretch_and_charge(law: Law, values: Array, held: Indices) -> Array:
     stretched[:, 9:] = 0
     start = at_rest.copy()
     start[:, held] = 0
-    rows = _load(law, at_rest, held[held < 9], start, stretched)
+    rows = load_stably(law, at_rest, held[held < 9], start, stretched)
     charged = np.flatnonzero(values[:, 9:].any(1) & np.isfinite(rows).all(1))
     if law.is_electric or _D0_3 not in held:
-        rows[charged] = _load(law, rows[charged, :12], held, stretched[charged], values[charged])
+        rows[charged] = load_stably(law, rows[charged, :12], held, stretched[charged], values[charged])
     else:
         rows[charged] = np.nan
     return rows
-
-
-def _load(law: Law, u: Array, held: Indices, start: Array, end: Array) -> Array:
-    """From the states u under the controls `start`, to `end`: in one step, or in shorter ones where that fails."""
-    u, rows = u.copy(), np.full((len(u), 24), np.nan)
-    done, steps, active = np.zeros(len(u)), np.ones(len(u)), np.arange(len(u))
-    for _ in range(_MAX_ROUNDS):
-        if not len(active):
-            break
-        share = np.minimum(done[active] + steps[active], 1)
-        wanted = end[active] - (1 - share[:, None]) * (end[active] - start[active])
-        found = correct(law, _guess(law, u[active], held, wanted), held, wanted, _RADIUS)
-        good = found.converged & (stability(found.tangent, held) > 0)
-        steps[active] = (share - done[active]) * np.where(good, 1.5, 0.4)
-        u[active[good]], done[active[good]] = found.u[good], share[good]
-        arrived = good & (share == 1)
-        rows[active[arrived]] = np.hstack([found.u, found.conjugates])[arrived]
-        active = active[~arrived & (steps[active] >= _LEAST_STEP)]
-    return rows
-
-
-def _guess(law: Law, u: Array, held: Indices, wanted: Array) -> Array:
-    """The free stretches keep the volume, and d0 fits the field at that shape."""
-    guess = wanted.copy()
-    guess[:, held] = u[:, held]
-    if free := [index for index in _STRETCHES if index in held]:
-        guess[:, free] *= (volume(u)[0] / volume(guess)[0])[:, None] ** (1 / len(free))
-    return correct(law, guess, held[held >= 9], wanted, np.inf).u if _D0_3 in held else guess

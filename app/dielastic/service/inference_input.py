@@ -7,11 +7,19 @@ import numpy as np
 from pydantic import ValidationError
 
 from dielastic.arrays import MEMBRANE_SHAPES, Array
+from dielastic.client.inference_protocol import (
+    DTYPES,
+    FORMS,
+    HEADER_LENGTH,
+    INPUTS,
+    InferRequest,
+    InputTensor,
+    Parameters,
+)
 from dielastic.compiler.forms import Form, inputs_of
 from dielastic.engine.evaluator import output_names
 from dielastic.engine.states import States
 from dielastic.errors import InvalidRequest, UnknownModel, brief, explain
-from dielastic.inference_protocol import DTYPES, FORMS, HEADER_LENGTH, INPUTS, InferRequest, InputTensor, Parameters
 from dielastic.service.json_input import check_points, parse_object, to_array
 
 # Ignoring one of these on a tensor would answer another question than the one asked.

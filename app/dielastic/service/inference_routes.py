@@ -7,9 +7,7 @@ from fastapi import APIRouter, Path, Request, Response
 
 from dielastic import __version__
 from dielastic.arrays import SHAPES
-from dielastic.compiler.forms import inputs_of
-from dielastic.engine.evaluator import output_names
-from dielastic.inference_protocol import (
+from dielastic.client.inference_protocol import (
     FORMS,
     HEADER_LENGTH,
     InferReply,
@@ -19,6 +17,8 @@ from dielastic.inference_protocol import (
     header,
     raw,
 )
+from dielastic.compiler.forms import inputs_of
+from dielastic.engine.evaluator import output_names
 from dielastic.service import openapi
 from dielastic.service.evaluation import service_of
 from dielastic.service.gateway import Exchange

@@ -8,12 +8,12 @@ from fastapi import APIRouter, Path, Request, Response
 
 from dielastic.arrays import Array
 from dielastic.card import Card
+from dielastic.client.inference_protocol import ENGINE
 from dielastic.compiler.forms import Form, inputs_of
 from dielastic.engine.states import States
 from dielastic.errors import InvalidRequest, TooLarge, brief
 from dielastic.experiments.load_path import MAX_LENGTH, LoadPath, parse_path
 from dielastic.experiments.simulation import as_message
-from dielastic.inference_protocol import ENGINE
 from dielastic.service import openapi
 from dielastic.service.evaluation import service_of
 from dielastic.service.json_input import check_points, parse_object, to_array

@@ -6,7 +6,7 @@ from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from dielastic.inference_protocol import InferRequest
+from dielastic.client.inference_protocol import InferRequest
 from dielastic.service.access import is_public
 from dielastic.service.schemas import ErrorReply, EvaluateRequest, FieldRequest, MembraneRequest, SimulateRequest
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from dielastic.card import Matrix, Vector
+from dielastic.client.inference_protocol import TensorMetadata
 from dielastic.experiments.load_path import MAX_LENGTH
-from dielastic.inference_protocol import TensorMetadata
 
 Row12 = Annotated[list[float], Field(min_length=12, max_length=12)]
 Tangent = Annotated[list[Row12], Field(min_length=12, max_length=12)]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielastic.arrays import SHAPES, Array
-from dielastic.engine.states import not_finite
+from dielastic.batch_checks import not_finite
 from dielastic.errors import InvalidFile, brief
 from dielastic.files import read_bytes
 from dielastic.tables.columns import (

@@ -4,9 +4,8 @@ import re
 from collections.abc import Collection
 from typing import Literal
 
-import numpy as np
-
 from dielastic.arrays import Array
+from dielastic.tensors import cofactor
 
 Stress = Literal["first-piola", "cauchy", "second-piola"]
 
@@ -40,5 +39,5 @@ def choose(present: Collection[str], asked: Stress | None) -> tuple[str, Stress]
 
 def first_piola(stress: Array, F: Array, measure: Stress) -> Array:
     if measure == "cauchy":  # J σ F⁻ᵀ
-        return stress @ np.cross(np.roll(F, -1, axis=1), np.roll(F, 1, axis=1))
+        return stress @ cofactor(F)[0]
     return F @ stress if measure == "second-piola" else stress

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from dielastic.arrays import Array, Indices
-from dielastic.compiler.forms import Form
-from dielastic.engine.states import States
+from dielastic.batch_checks import check_rotations
 from dielastic.errors import DielasticError, InvalidFile, InvalidRequest
 from dielastic.tables.columns import ORIENTATION
 from dielastic.tables.stresses import AMBIGUOUS_WARNING, Stress, first_piola
@@ -37,7 +36,7 @@ class Table:
             )
         if self.orientation is not None:
             try:
-                States.of(Form("d0", False), self.F, None, self.orientation).check()
+                check_rotations(self.orientation)
             except InvalidRequest as error:
                 row = self.rows[error.points[0]]
                 raise InvalidFile(f"{self.source}: row {row}, columns R11 to R33: {error}", error.points) from None

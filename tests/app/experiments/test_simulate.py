@@ -6,9 +6,9 @@ import pytest
 from scipy.optimize import brentq
 
 import dielastic
+from dielastic.commands.evaluate import evaluate_file
+from dielastic.commands.simulate import simulate_file
 from dielastic.experiments.branch import MAX_SOLVES
-from dielastic.experiments.command import simulate_file
-from dielastic.tables.evaluation import evaluate_file
 from dielastic.tables.reader import read_table
 from tests.support.dielectrics import UNITS, rubber
 from tests.support.networks import model_of, network

@@ -8,7 +8,7 @@ from playwright.sync_api import Error
 from pydantic import ValidationError
 
 import dielastic
-from dielastic.inference_protocol import ENGINE
+from dielastic.client.inference_protocol import ENGINE
 from dielastic.service.root_path import place_under
 from dielastic.service.settings import Settings
 from tests.support.networks import states

@@ -8,10 +8,10 @@ from dielastic.experiments.load_path import assignments
 from dielastic.files import check_distinct
 from dielastic.tables.reader import read_table
 from dielastic.tables.writer import check_table_path, write_table
+from dielastic.tensors import stack
 from dielastic_training.generation.plan import as_tensors, generate
 from dielastic_training.generation.run import compute, discard
 from dielastic_training.materials import make_material
-from dielastic_training.materials.tensors import stack
 
 
 def generate_file(

@@ -9,8 +9,8 @@ from dielastic.errors import NotConverged
 from dielastic.experiments.continuation import Walk
 from dielastic.experiments.law import Law
 from dielastic.experiments.load_path import LoadPath
+from dielastic.tensors import stack, unstack
 from dielastic_training.materials.base import Material, not_converged
-from dielastic_training.materials.tensors import stack, unstack
 
 
 def follow(material: Material, path: LoadPath) -> Iterator[Array]:

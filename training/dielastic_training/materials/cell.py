@@ -9,9 +9,9 @@ from scipy.sparse.linalg import splu
 from skfem import Basis, ElementTetP2, MeshTet2
 
 from dielastic.arrays import Array
+from dielastic.tensors import stack, transform_tangent, unstack
 from dielastic_training.materials.base import Response, not_converged
 from dielastic_training.materials.phase import Phases
-from dielastic_training.materials.tensors import stack, transform_tangent, unstack
 
 TOLERANCE = 1e-11
 MAX_ITERATIONS = 40

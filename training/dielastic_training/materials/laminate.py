@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from dielastic.arrays import Array
+from dielastic.tensors import stack, unstack
 from dielastic_training.geometry import frame
 from dielastic_training.materials.base import Direction, Lambda, NonNegative, Positive, Response, not_converged
 from dielastic_training.materials.phase import Composite, Permittivity, Phases
-from dielastic_training.materials.tensors import stack, unstack
 
 MAX_ITERATIONS = 100
 # A last Newton step of this relative size leaves an error near its square.

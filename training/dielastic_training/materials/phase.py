@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import AliasChoices, Field
 
 from dielastic.arrays import Array, Mask
+from dielastic.tensors import apply, cofactor, dot, outer, squared_norm, stack
 from dielastic_training.materials.base import Lambda, Material, NonNegative, Positive
-from dielastic_training.materials.tensors import apply, cofactor, dot, outer, squared_norm, stack
 
 Permittivity = Annotated[Positive, Field(validation_alias=AliasChoices("eps", "epsilon"))]
 

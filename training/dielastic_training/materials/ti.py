@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from dielastic.arrays import Array
+from dielastic.tensors import apply, cofactor, dot, outer, squared_norm
 from dielastic_training.materials.base import Direction, Lambda, Material, NonNegative, Positive, Response
-from dielastic_training.materials.tensors import apply, cofactor, dot, outer, squared_norm
 
 Exponent = Annotated[float, Field(ge=1)]
 

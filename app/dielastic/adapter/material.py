@@ -1,24 +1,22 @@
 """A model as a FElupe material. FElupe is no dependency: only the methods that call it import it."""
 
 import copy
-import logging
 from collections.abc import Sequence
 from typing import Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dielastic.adapter.view import view_of
 from dielastic.arrays import Array, Mask
+from dielastic.console import log
 from dielastic.engine.evaluator import Evaluator
 from dielastic.errors import InvalidRequest
-from dielastic.felupe_view import view_of
 from dielastic.results import FieldResult, Result
 
 Fields = tuple[ArrayLike | None, ArrayLike | None]
 
 _NO_CHUNKS = "Set `chunksize = None` on each FElupe material that wraps this one."
-
-log = logging.getLogger("dielastic")
 
 
 class _Material:

@@ -12,7 +12,7 @@ from dielastic.compiler.forms import CONJUGATE, Given
 from dielastic.console import warn
 from dielastic.engine import Model, load
 from dielastic.errors import InvalidFile, NotConverged
-from dielastic.experiments.law import Law, split
+from dielastic.experiments.law import Law
 from dielastic.experiments.specimens import solve_curves
 from dielastic.files import check_distinct
 from dielastic.tables.columns import ORIENTATION
@@ -22,6 +22,7 @@ from dielastic.tables.reader import read_table
 from dielastic.tables.table import Table
 from dielastic.tables.units import difference
 from dielastic.tables.writer import check_table_path, write_table
+from dielastic.tensors import unstack
 
 
 def evaluate_file(name: str, states: Path, columns: str | None, at_field: bool, output: Path) -> int:
@@ -66,7 +67,7 @@ def _evaluate_curves(model: Model, curves: Curves, at_field: bool, output: Path)
             f"({len(failed)} of {len(curves)} rows). {cause}",
             failed,
         )
-    d0, (P, _) = rows[:, 9:12], split(rows[:, 12:])
+    d0, (P, _) = rows[:, 9:12], unstack(rows[:, 12:])
     answers = {
         "stress_1": np.where(curves.tests == "simple-shear", P[:, 0, 1], P[:, 0, 0]),
         "stress_2": np.where(curves.tests == "uniaxial", 0.0, P[:, 1, 1]),
@@ -74,9 +75,9 @@ def _evaluate_curves(model: Model, curves: Curves, at_field: bool, output: Path)
     }
     # Only on demand, because a table that has it calibrates a compressible model.
     if not np.isnan(curves.lateral_stretch).all():
-        answers["lateral_stretch"] = np.where(curves.tests == "uniaxial", split(rows)[0][:, 1, 1], np.nan)
+        answers["lateral_stretch"] = np.where(curves.tests == "uniaxial", unstack(rows)[0][:, 1, 1], np.nan)
     turns = orientations(curves) if curves.angle.any() else None
-    in_range = model.evaluate(*split(rows), orientation=turns).in_range
+    in_range = model.evaluate(*unstack(rows), orientation=turns).in_range
     units = model.card.column_units | curves.units if curves.units else {}
     texts = {"in_range": ["1" if inside else "0" for inside in in_range]}
     write_curves(output, replace(curves, columns=given | answers, units=units), texts)

@@ -14,8 +14,9 @@ import orjson
 from dielastic import errors
 from dielastic.arrays import Array
 from dielastic.card import Card
+from dielastic.client.connections import TRY_ELSEWHERE, Connections
+from dielastic.client.inference_protocol import DTYPES, ENGINE, HEADER_LENGTH, describe, header, raw
 from dielastic.compiler.forms import Form, inputs_of, outputs_of
-from dielastic.connections import TRY_ELSEWHERE, Connections
 from dielastic.engine.evaluator import Evaluator, Tensors
 from dielastic.engine.states import States
 from dielastic.errors import (
@@ -29,7 +30,6 @@ from dielastic.errors import (
 )
 from dielastic.experiments.load_path import parse_path
 from dielastic.experiments.simulation import Simulation, from_message
-from dielastic.inference_protocol import DTYPES, ENGINE, HEADER_LENGTH, describe, header, raw
 
 # States in one request: enough to hide the round trip, and few enough to share the service's queue.
 BATCH = 20_000

@@ -1,0 +1,16 @@
+"""What an experiment needs of a model. The engine runs experiments, so they cannot import it."""
+
+from typing import Protocol
+
+from numpy.typing import ArrayLike
+
+from dielastic.arrays import Mask
+from dielastic.results import Result
+
+
+class Evaluable(Protocol):
+    def evaluate(self, F: ArrayLike, d0: ArrayLike | None = None, tangent: bool = False) -> Result: ...
+
+
+class Bounded(Evaluable, Protocol):
+    def broken_bounds(self, F: ArrayLike, d0: ArrayLike | None = None) -> dict[str, Mask]: ...
