@@ -49,7 +49,7 @@ def _curve(material: Any, case: str, stretches: ArrayLike, incompressible: bool)
     solved = np.isfinite(rows).all(1)
     if solved.any():
         material.gradient(_kinematics(F[solved]))
-        outside = np.count_nonzero(~material.in_range)
+        outside = int(np.count_nonzero(~material.in_range))
     if outside:
         log.warning("%s: %d of %d states lie outside the model's range.", case, outside, len(pulled))
     if failed := np.count_nonzero(~solved):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from dielastic.console import counted, report
 from dielastic.errors import InvalidRequest, brief
@@ -63,7 +64,7 @@ def _path(keyword: str, given: object) -> Path:
 
 
 def _texts(keyword: str, given: object) -> list[str]:
-    texts = list(given) if isinstance(given, list | tuple) else [given]
+    texts: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
     if not all(isinstance(each, str) for each in texts):
         raise InvalidRequest(f"{keyword}: {brief(given)} is not a text, or a list of texts.")
     return texts
