@@ -1,8 +1,9 @@
 """Calibration of a network: the choice of its basis and of its loss."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 import torch
 
 from dielastic.arrays import Array
@@ -10,9 +11,10 @@ from dielastic_training.data.dataset import Dataset
 from dielastic_training.energy.autograd import energy_of, join
 from dielastic_training.energy.network import Network
 from dielastic_training.fits.networks.balance import Balance
-from dielastic_training.fits.networks.general_basis import Cone, GeneralAnsatz
+from dielastic_training.fits.networks.committee import convene
 from dielastic_training.fits.networks.invariant_basis import InvariantAnsatz
-from dielastic_training.fits.networks.race import Start, best, go_on, run_starts
+from dielastic_training.fits.networks.mean import mean_of
+from dielastic_training.fits.networks.race import Start, go_on, losses_on, run_starts
 from dielastic_training.fits.terms.dictionary import Dictionary
 from dielastic_training.materials.tensors import unstack
 from dielastic_training.recipe import Recipe
@@ -21,10 +23,6 @@ from dielastic_training.scores.tensors import POOR, DataScales, Fit, percent
 # The starts race on a sample of a large table, and only the winner goes on to a larger one.
 RACE_STATES = 3000
 FINAL_STATES = 50_000
-# The general basis has more starts and dearer steps, so it has heats first: this share of the steps, on few states.
-HEAT_SHARE, HEAT_STATES, GENERAL_RACE_STATES = 0.2, 400, 1000
-# Without validation data, learned directions must divide the loss by this, since fixed ones generalise better.
-LEARNED_HANDICAP = 4
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,10 @@ class Calibrated:
     choice: str = ""  # A sentence, if both bases were tried.
     refit: "Callable[[Dataset], Calibrated] | None" = None  # Goes on from here, on slightly changed data.
     selected: tuple[Dictionary, Array] | None = None  # The factors of its terms, if it came from a dictionary.
+    # In the general basis: the relative error in P on load paths that a fit did not see, if there are two or more,
+    left_out_error: float | None = None
+    # and the equally good fits whose mean is `network`.
+    members: list[Network] = field(default_factory=list)
 
 
 def calibrate(recipe: Recipe, data: Dataset, validation: Dataset | None, scales: DataScales) -> Calibrated:
@@ -59,7 +61,8 @@ def calibrate(recipe: Recipe, data: Dataset, validation: Dataset | None, scales:
 
 def _in_basis(recipe: Recipe, basis: str, data: Dataset, validation: Dataset | None, scales: DataScales) -> Calibrated:
     """With the plain loss, and again with the balanced one if the first fit shows that a part was drowned."""
-    plain = _race(recipe, basis, data, validation, scales, None)
+    fit = _on_invariants if basis == "invariants" else _by_committee
+    plain = fit(recipe, data, validation, scales, None)
     if recipe.paper or recipe.loss == "plain":
         return plain
     before = fit_of(plain.network, data, scales)
@@ -68,7 +71,7 @@ def _in_basis(recipe: Recipe, basis: str, data: Dataset, validation: Dataset | N
         return plain
     balance = Balance.of(data, before.P, before.e0)
     shear_scales = DataScales.of(data, recipe.scaling, stress=float(balance.typical[0]))
-    balanced = _race(recipe, basis, data, validation, shear_scales, balance)
+    balanced = fit(recipe, data, validation, shear_scales, balance)
     after = fit_of(balanced.network, data, scales)
     # The small states are not worth a fit that is poor as a whole.
     is_better = after.worst < before.worst and after.error <= max(POOR, before.error)
@@ -81,36 +84,59 @@ def fit_of(network: Network, data: Dataset, scales: DataScales) -> Fit:
     return Fit.of(data, P, e0, scales)
 
 
-def _race(
-    recipe: Recipe, basis: str, data: Dataset, validation: Dataset | None, scales: DataScales, balance: Balance | None
+def _on_invariants(
+    recipe: Recipe, data: Dataset, validation: Dataset | None, scales: DataScales, balance: Balance | None
 ) -> Calibrated:
     """The start with the lowest loss wins: on the validation data, or without any, on the calibration data."""
-    judge, what = validation or data, "epochs" if recipe.paper else f"{'balanced ' * bool(balance)}steps"
-    if basis == "invariants":
-        sample = data if recipe.paper else data.thinned(RACE_STATES, recipe.seed)
-        starts = run_starts([InvariantAnsatz(recipe, sample, scales, balance)], sample, recipe.step_count, what)
-        chosen = best(starts, judge)
-    else:
-        sample = data.thinned(GENERAL_RACE_STATES, recipe.seed)
-        cones: list[Cone] = ["free"] if recipe.unconstrained else ["directions", "factors"]
-        entrants = [GeneralAnsatz(recipe, sample, scales, balance, cone) for cone in cones]
-        heat, count = int(HEAT_SHARE * recipe.step_count) + 1, recipe.starts
-        starts = run_starts(entrants, sample.thinned(HEAT_STATES, recipe.seed), heat, f"{what} in the general basis")
-        finalists = [at + best(starts[at : at + count], validation or sample) for at in range(0, len(starts), count)]
-        finals = go_on([starts[at] for at in finalists], sample, recipe.step_count - heat + 1)
-        for at, final in zip(finalists, finals, strict=True):
-            starts[at] = final
-        chosen = finalists[best(finals, judge, 1 if validation else [1, LEARNED_HANDICAP][: len(finals)])]
-    if balance:  # The errors of this fit show the noise better than those of the drowned one.
-        fit = fit_of(starts[chosen].network(), data, scales)
-        starts[chosen].ansatz.balance = Balance.of(data, fit.P, fit.e0)
-    if balance or len(sample) < len(data):
-        (starts[chosen],) = go_on([starts[chosen]], data, recipe.step_count // 10 + 1)
-    return replace(_result(starts[chosen], len(data)), losses=[start.losses for start in starts], chosen=chosen)
+    what = "epochs" if recipe.paper else f"{'balanced ' * bool(balance)}steps"
+    sample = data if recipe.paper else data.thinned(RACE_STATES, recipe.seed)
+    starts = run_starts(InvariantAnsatz(recipe, sample, scales, balance), sample, recipe.step_count, what)
+    chosen = int(losses_on(starts, validation or data).argmin())
+    (starts[chosen],) = _finished([starts[chosen]], data, len(sample))
+    return replace(_result([starts[chosen]], len(data)), losses=[start.losses for start in starts], chosen=chosen)
 
 
-def _result(start: Start, states: int) -> Calibrated:
+def _by_committee(
+    recipe: Recipe, data: Dataset, validation: Dataset | None, scales: DataScales, balance: Balance | None
+) -> Calibrated:
+    committee = convene(recipe, data, validation, scales, balance)
+    data = data.thinned(FINAL_STATES // len(committee.members), recipe.seed)
+    members, losses = _finished(committee.members, data, committee.states), [*committee.losses]
+    losses[committee.chosen] = members[0].losses
+    result = _result(members, len(data), _left_out_error(committee.left_out, scales))
+    return replace(result, losses=losses, chosen=committee.chosen)
+
+
+def _left_out_error(folds: list[tuple[Network, Dataset]], scales: DataScales) -> float | None:
+    if not folds:
+        return None
+    fits = [fit_of(network, fold, scales) for network, fold in folds]
+    P, e0 = np.concatenate([each.P for each in fits]), np.concatenate([each.e0 for each in fits])
+    return Fit.of(Dataset.joined([each.data for each in fits]), P, e0, scales).overall.P_error
+
+
+def _finished(members: list[Start], data: Dataset, states: int) -> list[Start]:
+    """After a few more steps on all the data, if they have seen only `states` of it, or if the loss is balanced."""
+    ansatz = members[0].ansatz
+    if ansatz.balance:  # The errors of this fit show the noise better than those of the drowned one.
+        fit = fit_of(mean_of([each.network() for each in members]), data, ansatz.scales)
+        for each in members:
+            each.ansatz.balance = Balance.of(data, fit.P, fit.e0)
+    return go_on(members, data, ansatz.recipe.step_count // 10 + 1) if ansatz.balance or states < len(data) else members
+
+
+def _result(members: list[Start], states: int, left_out_error: float | None = None) -> Calibrated:
+    ansatz, networks = members[0].ansatz, [each.network() for each in members]
+
     def refit(data: Dataset) -> Calibrated:
-        return _result(go_on([start], data, start.ansatz.recipe.step_count // 4 + 1)[0], len(data))
+        return _result(go_on(members, data, ansatz.recipe.step_count // 4 + 1), len(data), left_out_error)
 
-    return Calibrated(start.network(), states, [start.losses], balanced=start.ansatz.balance is not None, refit=refit)
+    return Calibrated(
+        mean_of(networks),
+        states,
+        [each.losses for each in members],
+        balanced=ansatz.balance is not None,
+        refit=refit,
+        left_out_error=left_out_error,
+        members=networks if networks[0].average else [],
+    )

@@ -1,7 +1,6 @@
 """Several seeded starts, of which the one with the lowest loss wins."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -53,21 +52,28 @@ def _go_on(start: Start, data: Dataset, steps: int, advance: Advance) -> Start:
     return replace(start, theta=theta.numpy(), losses=start.losses + losses)
 
 
-def run_starts(entrants: Sequence[Ansatz], data: Dataset, steps: int, what: str) -> list[Start]:
-    """The recipe's number of starts for each, in that order."""
-    jobs = [partial(run_start, each, data, number, steps) for each in entrants for number in range(each.recipe.starts)]
-    return run_jobs(jobs, what, len(jobs) * steps, quick=len(jobs) * steps * len(data) < _QUICK)
+def run_all(jobs: Sequence[Callable[[Advance], Start]], what: str, steps: int, states: int) -> list[Start]:
+    return run_jobs(jobs, what, len(jobs) * steps, quick=len(jobs) * steps * states < _QUICK)
+
+
+def run_starts(ansatz: Ansatz, data: Dataset, steps: int, what: str) -> list[Start]:
+    jobs = [partial(run_start, ansatz, data, number, steps) for number in range(ansatz.recipe.starts)]
+    return run_all(jobs, what, steps, len(data))
 
 
 def go_on(starts: Sequence[Start], data: Dataset, steps: int) -> list[Start]:
-    jobs = [partial(_go_on, start, data, steps) for start in starts]
-    return run_jobs(jobs, "final steps", len(jobs) * steps, quick=len(jobs) * steps * len(data) < _QUICK)
+    return run_all([partial(_go_on, start, data, steps) for start in starts], "final steps", steps, len(data))
 
 
-def best(starts: Sequence[Start], judge: Dataset, handicaps: Sequence[float] | float = 1.0) -> int:
-    """The starts were scaled to the same data, so one batch serves them all."""
+def residuals_on(starts: Sequence[Start], judge: Dataset) -> Array:
+    """A row for each start. They were scaled to the same data, so one batch serves them all."""
     batch = starts[0].ansatz.batch(judge)
-    losses = [float(each.ansatz.residuals(torch.from_numpy(each.theta), batch).square().sum()) for each in starts]
-    if not any(map(math.isfinite, losses)):
+    return torch.stack([each.ansatz.residuals(torch.from_numpy(each.theta), batch) for each in starts]).numpy()
+
+
+def losses_on(starts: Sequence[Start], judge: Dataset) -> Array:
+    """Infinite for a start that has failed."""
+    losses = np.array([float(row.square().sum()) for row in torch.from_numpy(residuals_on(starts, judge))])
+    if not np.isfinite(losses).any():
         raise NotConverged("No start reached a finite loss. Check the data for extreme states, and keep scaling on.")
-    return int(np.nanargmin(np.multiply(losses, handicaps)))
+    return np.where(np.isnan(losses), np.inf, losses)
