@@ -5,8 +5,8 @@ from pathlib import Path
 
 import dielastic
 from benchmarks.measure import command_cost, table
+from dielastic.console import percent
 from dielastic.tables.writer import write_table
-from dielastic_training.scores.tensors import percent
 from tests.support.networks import TILTED
 from tests.support.si_material import tensors
 

@@ -9,9 +9,9 @@ import pytest
 
 from tests.support.processes import ROOT
 
-PACKAGES = ["app/dielastic"]
+PACKAGES = ["app/dielastic", "training/dielastic_training"]
 # These stand above their folder's subfolders, and only hand them on. All its other files count as one part.
-ENTRANCES = {"__init__", "__main__", "cli", "calibrating"}
+ENTRANCES = {"__init__", "__main__", "cli", "calibrating", "train"}
 
 
 def imported_names(path, module):

@@ -3,6 +3,7 @@
 from importlib.metadata import version
 
 from dielastic.adapter import FelupeMaterial
+from dielastic.calibrating import train
 from dielastic.card import Card
 from dielastic.client import RemoteModel, connect
 from dielastic.engine import Model, load
@@ -50,4 +51,5 @@ __all__ = [
     "connect",
     "import_curves",
     "load",
+    "train",
 ]

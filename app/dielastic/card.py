@@ -86,7 +86,9 @@ class Score(Record):
     states: int
     deviatoric_error: float | None = Field(None, description="The same for the deviator of the Cauchy stress.")
     pressure_error: float | None = Field(None, description="The same for the pressure, or beside a larger deviator.")
-    small_error: float | None = Field(None, description="The worse of deviator and e0, on the fifth where it is least.")
+    small_error: float | None = Field(
+        None, description="The worse of deviator and e0, on the fifth where it is least. For curves, up to stretch 2."
+    )
 
     since_format_2 = ("deviatoric_error", "pressure_error", "small_error")
 

@@ -1,21 +1,20 @@
 """The `dielastic` command. The offline commands load the training package only when they run."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 import dielastic
+from dielastic.calibrating import train_extra
 from dielastic.checks.requirements import check_model
 from dielastic.commands.evaluate import evaluate_file
 from dielastic.commands.simulate import simulate_file
 from dielastic.console import counted, on_the_terminal, say, warn
 from dielastic.emission.targets import emit_file
-from dielastic.errors import DielasticError, InvalidRequest, brief
+from dielastic.errors import DielasticError
 
 app = typer.Typer(
     help="Neural material models of electro-active polymers.",
@@ -25,21 +24,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-T = TypeVar("T", int, float, str)
 ModelName = Annotated[str, Argument(metavar="MODEL", help="A bundled model's name, or a .onnx file.")]
 Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
 Columns = Annotated[str | None, Option(metavar="SPEC", help="The columns of a file with no header, as in F,P,_,_.")]
-
-
-@contextmanager
-def _train_extra() -> Iterator[None]:
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        raise InvalidRequest(
-            f"This command needs the `train` extra, and {error.name} is not installed. "
-            "Install dielastic[train]: in a checkout, run `pip install '.[train]'`."
-        ) from None
 
 
 def _show_version(asked: bool) -> None:
@@ -116,7 +103,7 @@ def emit(
 @app.command()
 def export(network: Annotated[Path, Argument(help="A network file.")], output: Output) -> None:
     """Turn a network's weights into a model, exactly as they are."""
-    with _train_extra():
+    with train_extra():
         from dielastic_training.export.verified import export_file
     export_file(network, output)
     say(f"Wrote {output}, checked against autograd.")
@@ -138,7 +125,7 @@ def generate(
     ] = None,
 ) -> None:
     """Compute P and e0 of a reference material. An interrupted run resumes when it is started again."""
-    with _train_extra():
+    with train_extra():
         from dielastic_training.generation.command import generate_file
     count = generate_file(material, settings or [], states, columns, paths or [], concentric, output)
     say(f"Wrote {counted(count, 'state')} to {output}.")
@@ -218,14 +205,9 @@ def train(
     units: Annotated[str | None, Option(help="Text for the card, such as SI.")] = None,
 ) -> None:
     """Calibrate a model. Also writes its network (.json) and a report (.html) beside it."""
-    flags = {name: value for name, value in locals().items() if name not in ("output", "recipe") and value != []}
-    cube = _listed(axes, float, "--axes")
-    flags["axes"] = cube and [cube[at : at + 3] for at in range(0, len(cube), 3)]
-    flags |= {"direction": direction and list(direction), "layers": _listed(layers, int, "--layers")}
-    flags["inputs"] = _listed(inputs, str, "--inputs")
-    with _train_extra():
-        from dielastic_training.train import train as run
-    run(recipe, flags, output)
+    flags = {name: value for name, value in locals().items() if name != "data"}
+    with on_the_terminal(warnings_to=sys.stdout):
+        dielastic.train(*data or [], **flags)
 
 
 @app.command()
@@ -244,16 +226,9 @@ def study(
     full: Annotated[bool, Option("--full", help="The paper's whole grid, which takes many hours.")] = False,
 ) -> None:
     """Repeat the paper's three studies. An interrupted run resumes when it is started again."""
-    with _train_extra():
+    with train_extra():
         from dielastic_training.study import command, trials
     say(command.study(trials.FULL if full else trials.SMALL, output))
-
-
-def _listed(text: str | None, kind: type[T], flag: str) -> list[T] | None:
-    try:
-        return None if text is None else [kind(word) for word in text.replace(",", " ").split()]
-    except ValueError:
-        raise InvalidRequest(f"{flag}: {brief(text)} is not a list of numbers with commas between them.") from None
 
 
 def main() -> None:

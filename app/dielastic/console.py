@@ -25,6 +25,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def percent(fraction: float | None) -> str:
+    return "–" if fraction is None else f"{100 * fraction:.2g}%" if fraction < 0.1 else f"{fraction:.0%}"
+
+
 def warn(*messages: str) -> None:
     for message in messages:
         say(f"warning: {message}", sys.stderr)
@@ -38,14 +42,21 @@ def report(lines: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
 
 
 class _Terminal(logging.Handler):
+    def __init__(self, warnings_to: TextIO | None) -> None:
+        super().__init__()
+        self._warnings_to = warnings_to
+
     def emit(self, record: logging.LogRecord) -> None:
-        (warn if record.levelno >= logging.WARNING else say)(record.getMessage())
+        if record.levelno >= logging.WARNING:
+            say(f"warning: {record.getMessage()}", self._warnings_to or sys.stderr)
+        else:
+            say(record.getMessage())
 
 
 @contextmanager
-def on_the_terminal() -> Iterator[None]:
+def on_the_terminal(warnings_to: TextIO | None = None) -> Iterator[None]:
     """For a command that wraps a public function: prints what the function reports."""
-    handler, level = _Terminal(), log.level
+    handler, level = _Terminal(warnings_to), log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:

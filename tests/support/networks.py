@@ -48,6 +48,10 @@ def _invariants(fields, F, d0):
     def square(T):
         return (T * T).sum()
 
+    def power_sum(T, p):
+        return torch.linalg.matrix_power(T.T @ T, p // 2).diagonal().sum()
+
+    powers = [p for p in (4, 8, 16, 32, 64) if f"norm{p}" in str(fields)]
     n = tensor(fields.get("direction", [0, 0, 1]))
     G = tensor(fields["structural_tensor"]) if "structural_tensor" in fields else torch.outer(n, n) / (n @ n)
     axes = tensor(fields.get("axes", np.eye(3)))
@@ -61,6 +65,9 @@ def _invariants(fields, F, d0):
         "sqrt(I1)": I1.sqrt(),
         "sqrt(I2)": I2.sqrt(),
         "tr(C^2)": square(F.T @ F),
+        "tr(C^3)": power_sum(F, 6),
+        "tr(C^4)": power_sum(F, 8),
+        **{f"norm{p}({name})": power_sum(T, p) ** (1 / p) for name, T in (("F", F), ("H", H)) for p in powers},
         "I1_bar": J ** (-2 / 3) * I1,
         "I2_bar": J**-2 * I2**1.5,
         "I2/J": I2 / J,

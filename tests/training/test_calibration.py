@@ -8,12 +8,12 @@ from scipy.spatial.transform import Rotation
 import dielastic
 from dielastic.checks.requirements import check_model
 from dielastic.tables.writer import write_table
+from dielastic.tensors import stack
 from dielastic_training.data.dataset import Dataset, load_dataset
 from dielastic_training.export.verified import export
 from dielastic_training.fits.networks import fitting
 from dielastic_training.fits.networks.invariant_basis import InvariantAnsatz
 from dielastic_training.generation.plan import as_tensors, generate
-from dielastic_training.materials.tensors import stack
 from dielastic_training.recipe import Recipe, make_recipe
 from dielastic_training.scores.tensors import DataScales, Fit
 from tests.support import published

@@ -7,9 +7,7 @@ import pytest
 
 import dielastic
 from dielastic.commands.evaluate import evaluate_file
-from dielastic_training.calibration.strategy import calibrate_on, doubt_of_units
-from dielastic_training.data.measurements import load_measurements
-from dielastic_training.energy.moduli import shear_modulus
+from dielastic_training.calibration.reading import doubt_of_units
 from dielastic_training.recipe import Recipe
 from dielastic_training.train import train
 from tests.support import published
@@ -186,10 +184,9 @@ def test_curves_that_give_no_stiffness_are_refused(tmp_path, lines, cause):
 
 def test_a_few_points_at_zero_volts_give_a_mechanical_model_and_a_warning(tmp_path):
     lines = [f",equibiaxial,{x},,,{NEO.stress(x, x)},,0," for x in (1, 1.3, 1.6, 2, 2.5)]
-    recipe = Recipe(data=[write_curves(tmp_path / "curves.csv", lines)], symmetry="isotropic")
-    outcome = calibrate_on(recipe, load_measurements(recipe.data, recipe, tmp_path), None)
-    assert shear_modulus(outcome.calibrated.network) == pytest.approx(NEO.mu, rel=0.002)
-    assert "Fewer than 5 stresses" in str(outcome.warnings)
+    model = trained_on(tmp_path, lines)
+    assert model.evaluate(np.eye(3), tangent=True).dP_dF[0, 1, 0, 1] == pytest.approx(NEO.mu, rel=0.002)
+    assert "Fewer than 5 stresses" in str(model.card.warnings)
 
 
 @pytest.mark.parametrize(("unit", "permittivity", "doubts"), [("kPa", 4.7, 1), ("kPa", 0.0416, 0), ("MPa", 4.16e-5, 0)])

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from dielastic.tensors import deviator
 from dielastic_training.data.faults import has_constant_volume
-from dielastic_training.materials.tensors import deviator
 from tests.support.networks import states
 from tests.support.training import neo_hooke, relative, trained
 

@@ -63,7 +63,7 @@ def changed(place, value):
         (changed(["direction"], [0, 0, 0]), "direction"),
         (changed(["axes"], np.tri(3).tolist()), "right angles"),
         (changed(["volumetrc"], {}), "volumetrc: unknown key"),
-        (changed(["format_version"], 3), "newer"),
+        (changed(["format_version"], 4), "newer"),
         ('{"layers": [], "layers": []}', "appears twice"),
         ('{"invariants": ["I1"],\n oops', "line 2"),
         ("[" * 100_000, "not valid JSON"),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dielastic.tables.writer import write_table
-from dielastic_training.materials.tensors import deviator
+from dielastic.tensors import deviator
 from tests.support.networks import TILTED, states
 from tests.support.rubbers import Rubber, trained_on
 from tests.support.training import neo_hooke, relative, trained

@@ -3,12 +3,14 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
+from types import ModuleType
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -50,7 +52,8 @@ def _run_in_processes(jobs: Sequence[Callable[[Advance], T]], show: Advance, wor
     counter, (lifeline, held_end) = context.Value("q"), context.Pipe(duplex=False)
     with lifeline, held_end, ProcessPoolExecutor(workers, context, _start_worker, (counter, lifeline)) as pool:
         try:
-            futures = [pool.submit(_run, job) for job in jobs]
+            with _without_main():
+                futures = [pool.submit(_run, job) for job in jobs]
             pending = set(futures)
             while pending:
                 finished, pending = wait(pending, 0.2, FIRST_EXCEPTION)
@@ -63,6 +66,16 @@ def _run_in_processes(jobs: Sequence[Callable[[Advance], T]], show: Advance, wor
                 raise DielasticError("A worker process was killed, perhaps for lack of memory.") from None
             raise
     return [future.result() for future in futures]
+
+
+@contextmanager
+def _without_main() -> Iterator[None]:
+    """A new worker runs the main module again, and a user's script would then start its calibration again."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
 
 
 def _start_worker(counter: Any, lifeline: Connection) -> None:

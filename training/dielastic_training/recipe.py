@@ -1,6 +1,7 @@
 """The choices of a calibration, from a TOML recipe, from flags, or both."""
 
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -13,13 +14,17 @@ from dielastic.errors import InvalidFile, InvalidRequest, brief, explain
 from dielastic.files import read_text
 from dielastic.laboratory.hint import import_hint
 from dielastic.tables.curve_file import is_curve_table
+from dielastic.tables.curves import Curves
 from dielastic.tables.stresses import Stress
+from dielastic.tables.table import Table
 from dielastic_training.geometry import frame, orthonormal_axes, structural_tensor, unit
 from dielastic_training.symmetries import INVARIANTS, POLYCONVEX, SYMMETRIES, symmetry_of
 from dielastic_training.symmetries.forms import Forms
 
 FORMAT_VERSION = 2
 SETS = ("data", "validation", "test")
+# Tables that a program holds in memory, by the names that stand for them in the recipe.
+Given = Mapping[str, Table | Curves]
 
 
 class Generated(Record):
@@ -66,6 +71,7 @@ class Recipe(Record):
     batch_size: int = Field(32, ge=1)
 
     _has_volume: bool = PrivateAttr(True)
+    _symmetry_is_default: bool = PrivateAttr(False)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -123,6 +129,13 @@ class Recipe(Record):
         recipe._has_volume = False
         return recipe
 
+    def for_angles(self) -> "Recipe":
+        """For specimens cut at several angles. Unless told otherwise, they have fibres along X1."""
+        is_open = self._symmetry_is_default or self.symmetry == "transverse"
+        if not is_open or self.direction or self.structural_tensor:
+            return self
+        return self.model_copy(update={"symmetry": "transverse", "direction": [1.0, 0.0, 0.0]})
+
     def material_axes(self) -> Array:
         """As rows. A preferred direction is the last."""
         direction = self.geometry().get("direction")
@@ -156,23 +169,32 @@ class Recipe(Record):
         return {"axes": orthonormal_axes(self.axes).tolist()} if self.axes else {}
 
 
-def make_recipe(path: Path | None, flags: dict[str, Any]) -> Recipe:
+def make_recipe(path: Path | None, flags: dict[str, Any], given: Given | None = None) -> Recipe:
     """Flags that were given override the file."""
     fields = ({} if path is None else _read(path)) | {key: value for key, value in flags.items() if value is not None}
+    chosen = False
     if "symmetry" not in fields and isinstance(fields.get("data"), list):
-        tables = [Path(each) for each in fields["data"] if isinstance(each, str)]
-        if others := [each for each in tables if not is_curve_table(each)]:
-            refuse_machine_file(others[0])
-        fields |= {"symmetry": "isotropic"} if len(others) < len(tables) else {}
+        tables = [each for each in fields["data"] if isinstance(each, str)]
+        others = [each for each in tables if not holds_curves(each, given or {})]
+        if others and others[0] not in (given or {}):
+            refuse_machine_file(Path(others[0]))
+        if chosen := len(others) < len(tables):
+            fields["symmetry"] = "isotropic"
     for key, hint in (("data", "Name one or more tables"), ("symmetry", f"Give --symmetry {'|'.join(SYMMETRIES)}")):
         if not fields.get(key):
             raise InvalidRequest(f"{f'{path}: ' if path else ''}{key} is missing. {hint}, or a --recipe that has it.")
     try:
-        return Recipe.model_validate(fields)
+        recipe = Recipe.model_validate(fields)
     except ValidationError as error:
         message = explain(error)
         keys = f" The keys are {', '.join(Recipe.model_fields)}." if message.endswith("unknown key") else ""
         raise InvalidRequest(f"{f'{path}: ' if path else ''}{message}.{keys}") from None
+    recipe._symmetry_is_default = chosen
+    return recipe
+
+
+def holds_curves(source: str, given: Given) -> bool:
+    return isinstance(given[source], Curves) if source in given else is_curve_table(Path(source))
 
 
 def refuse_machine_file(path: Path) -> None:

@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dielastic.card import MIDDLE_STRETCH, CalibrationRange, Interval, Span, StoredCard
+from dielastic.tensors import apply
 from dielastic_training.data.dataset import Dataset
 from dielastic_training.energy.autograd import evaluate, join
 from dielastic_training.geometry import axes_of
 from dielastic_training.symmetries import SYMMETRIES
+from dielastic_training.symmetries.field import ELECTRODE_AREA, TRUE_DISPLACEMENT
 from dielastic_training.symmetries.forms import Forms
 
 # No solver keeps a shear at exactly zero, as data can. So each kind gets this share of the data's largest strain.
@@ -43,6 +45,9 @@ def calibration_range(data: Dataset, card: StoredCard, electric: bool) -> Calibr
                 eased = measures[name].max + (EASING - 1) * slack * _field_strength(data)
                 per_field = ((eased**2 - measures[name].max ** 2) / max(field, longest**2 / 4)) ** 0.5
                 measures[name] = measures[name].model_copy(update={"per_field": float(per_field)})
+    if longest:
+        true = np.linalg.norm(apply(F, d0), axis=1) / np.linalg.det(F)
+        measures[TRUE_DISPLACEMENT] = Span(min=0, max=float((1 + SLACK) * true.max()))
     return CalibrationRange(
         stretch=Interval.of(stretches),
         J=Interval.of(np.linalg.det(F)),
@@ -73,3 +78,12 @@ def under_actuation(data: Dataset, permittivity: float) -> Dataset:
     stress, area = np.abs(data.P @ data.F.swapaxes(1, 2)).max(axis=(1, 2)), np.linalg.det(data.F[:, :2, :2])
     d0 = np.outer(area * np.sqrt(permittivity * stress), [0, 0, 1])
     return Dataset.joined([data, replace(data, d0=d0, e0=d0 / (permittivity * area[:, None] ** 2))])
+
+
+def with_electrode_area(bounds: CalibrationRange, data: Dataset) -> CalibrationRange:
+    """A permittivity that changes with the stretch is known only over the areas at which the film was charged."""
+    charged = data.d0.any(axis=1)
+    F, d0 = data.F[charged], data.d0[charged]
+    areas = np.linalg.det(F) * np.linalg.norm(d0, axis=1) / np.linalg.norm(apply(F, d0), axis=1)
+    span = Span(min=0, max=float((1 + SLACK) * areas.max(initial=1)))
+    return bounds.model_copy(update={"measures": bounds.measures | {ELECTRODE_AREA: span}})

@@ -14,14 +14,15 @@ from scipy.spatial.transform import Rotation
 
 from dielastic import Model
 from dielastic.arrays import Array
+from dielastic.console import percent
+from dielastic.tensors import apply, deviator
 from dielastic_training.data.dataset import Dataset
 from dielastic_training.energy.network import Network
 from dielastic_training.export.build import build
 from dielastic_training.fits.networks.fitting import calibrate, fit_of
 from dielastic_training.geometry import frame, unit
-from dielastic_training.materials.tensors import apply, deviator
 from dielastic_training.recipe import Recipe
-from dielastic_training.scores.tensors import POOR, DataScales, percent
+from dielastic_training.scores.tensors import POOR, DataScales
 from dielastic_training.symmetries import SYMMETRIES
 
 STATES, STEPS = 500, 150
@@ -78,8 +79,14 @@ def _quick_fit(recipe: Recipe, data: Dataset, symmetry: str, axes: Array) -> tup
         | {"symmetry": symmetry, "starts": 1, "steps": min(recipe.step_count, STEPS)}
     )
     scales = DataScales.of(data, recipe.scaling)
-    network = calibrate(quick, data, None, scales).network
-    return network, fit_of(network, data, scales).error
+    fits = []
+    for basis in quick.bases:
+        network = calibrate(quick.model_copy(update={"basis": basis}), data, None, scales).network
+        fit = fit_of(network, data, scales)
+        fits.append((network, fit.error))
+        if not fit.verdict("calibration"):
+            break
+    return min(fits, key=lambda each: each[1])
 
 
 def _rotations(symmetry: str, axes: Array) -> Array:

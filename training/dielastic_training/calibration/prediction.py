@@ -1,4 +1,4 @@
-"""The standard tests as a model predicts them, and the band of other models that fit its data as well."""
+"""What the data leaves open: how far equally good fits differ from the model where nothing was measured."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,21 +8,21 @@ from scipy.optimize import brentq
 
 from dielastic import Model
 from dielastic.arrays import Array
-from dielastic.experiments.specimens import solve_curves
 from dielastic.tables.curves import COLUMNS, Curves
-from dielastic_training.data.linearised import linearised
-from dielastic_training.fits.terms.dictionary import Dictionary
-from dielastic_training.fits.terms.selection import Problem, non_negative
+from dielastic.tensors import deviator
+from dielastic_training.data.dataset import Dataset
+from dielastic_training.data.linearised import linearised, measured, predicted
+from dielastic_training.export.build import draft
+from dielastic_training.fits.base import Fitted
+from dielastic_training.scores.curves import CurveFit
 
-POINTS = 40
-# A model fits as well as the chosen one if its χ² is no more than this higher: two standard deviations.
-AS_WELL = 4
-# ‖F‖² of each test, as its stretch or shear grows.
-_SIZES = {
-    "uniaxial": lambda x: x**2 + 2 / x,
-    "equibiaxial": lambda x: 2 * x**2 + x**-4,
-    "pure-shear": lambda x: x**2 + 1 + x**-2,
-    "simple-shear": lambda x: 3 + x**2,
+POINTS, MIXTURES = 40, 400
+# The principal stretches of each test, as its stretch or shear grows.
+_STRETCHES = {
+    "uniaxial": lambda x: (x, x**-0.5, x**-0.5),
+    "equibiaxial": lambda x: (x, x, x**-2),
+    "pure-shear": lambda x: (x, 1, 1 / x),
+    "simple-shear": lambda x: (np.hypot(1, x / 2) + x / 2, 1, np.hypot(1, x / 2) - x / 2),
 }
 
 
@@ -36,27 +36,38 @@ class Prediction:
     @property
     def openness(self) -> float:
         """The band's mean width, relative to the stress."""
-        return 0.0 if self.band is None else float(np.mean(np.ptp(self.band, axis=0) / np.abs(self.stress)))
+        return 0.0 if self.band is None else float(np.ptp(self.band, axis=0).sum() / np.abs(self.stress).sum())
 
 
-def predict(model: Model, size: float, selected: tuple[Dictionary, Array] | None) -> list[Prediction]:
-    """Each test with no field, up to ‖F‖² = size."""
-    predictions, problem = [], selected and selected[0].problem()
-    for test, size_at in _SIZES.items():
-        rest = float(test != "simple-shear")
-        end = brentq(lambda x, size_at=size_at: size_at(x) - max(size, 3.001), rest, size + 1)
-        strain = np.linspace(rest, end, POINTS + 1)[1:]
-        curves = _specimen(test, strain)
-        states, solved = solve_curves(model, curves)
-        if not solved.any():
+def predict(model: Model, fitted: Fitted, fit: CurveFit) -> list[Prediction]:
+    """Each standard test along X1, with no field."""
+    predictions = []
+    for test in _STRETCHES:
+        rest, end = float(test != "simple-shear"), _end_of(test, fit)
+        specimen = linearised(_specimen(test, np.linspace(rest, end, POINTS + 1)[1:]), model)
+        if not len(specimen.curves):
             continue
-        stress: Array = states[solved, 12 + (not rest)]
-        band = None
-        if selected and problem:
-            (dictionary, factors), data = selected, linearised(curves, model)
-            band = stress + _band(problem, factors, dictionary.responses(data))
-        predictions.append(Prediction(test, strain[solved], stress, band))
+        entries = ~np.isnan(measured(specimen.curves))
+        stress = predicted(specimen.states)[entries]
+        band = stress + fitted.band(specimen.observations(1.0 * entries)) if fitted.band else None
+        predictions.append(Prediction(test, specimen.curves.columns["stretch_1" if rest else "shear"], stress, band))
     return predictions
+
+
+def _end_of(test: str, fit: CurveFit) -> float:
+    """Where it was measured to. Otherwise, where it is strained as far as the data, in ‖F‖ or the largest stretch."""
+    rest = float(test != "simple-shear")
+    own = fit.curves.columns["stretch_1" if rest else "shear"][fit.curves.tests == test]
+    if own.max(initial=0) > rest:
+        return float(own.max())
+    seen = np.linalg.svd(fit.states[fit.solved, :9].reshape(-1, 3, 3), compute_uv=False)
+    largest, size = max(seen.max(), 1.05), np.square(seen).sum(axis=1).max(initial=3.005)
+
+    def excess(x: float) -> float:
+        stretches = np.array(_STRETCHES[test](x))
+        return float(max(stretches[0] / largest, stretches @ stretches / size) - 1)
+
+    return float(brentq(excess, rest, largest + 1))
 
 
 def _specimen(test: str, strain: Array) -> Curves:
@@ -65,19 +76,14 @@ def _specimen(test: str, strain: Array) -> Curves:
     return Curves(Path(test), np.arange(len(strain)), np.full(len(strain), test), columns, np.full(len(strain), test))
 
 
-def _band(problem: Problem, chosen: Array, responses: Array) -> Array:
-    """How far the stresses move, when each of a few is pulled up and down until the fit is no longer as good."""
-    limit = problem.loss(chosen) * (1 + AS_WELL / max(problem.count - np.count_nonzero(chosen), 1))
-    changes = [np.zeros(len(responses))]
-    for row in responses[np.linspace(0, len(responses) - 1, 6).round().astype(int)]:
-        row = row / (row @ chosen)
-        for goal in (0.0, 10.0):
-            weakest, strongest = -9.0, 2.0
-            for _ in range(12):
-                pull = 10 ** (middle := (weakest + strongest) / 2)
-                factors = non_negative(np.vstack([problem.matrix, pull * row]), np.append(problem.target, pull * goal))
-                if problem.loss(factors) <= limit:
-                    weakest, changes = middle, [*changes, responses @ (factors - chosen)]
-                else:
-                    strongest = middle
-    return np.array([np.min(changes, axis=0), np.max(changes, axis=0)])
+def disagreement(fitted: Fitted, data: Dataset) -> float | None:
+    """The scatter of the rivals' stresses between the load paths, at states halfway between two measured ones."""
+    if len(fitted.rivals) < 2:
+        return None
+    pairs = np.random.default_rng(0).integers(len(data), size=(2, MIXTURES))
+    squares, vectors = np.linalg.eigh(data.F[pairs].swapaxes(-1, -2) @ data.F[pairs])
+    strains, axes = np.linalg.eigh((vectors * np.log(squares)[..., None, :] @ vectors.swapaxes(-1, -2)).mean(axis=0))
+    U, d0 = axes * np.exp(strains / 2)[:, None] @ axes.swapaxes(1, 2), data.d0[pairs].mean(axis=0)
+    stresses = np.array([draft(each).evaluate(U, d0).cauchy_stress for each in fitted.rivals])
+    stresses = stresses if fitted.task.compressible else deviator(stresses)
+    return float(np.linalg.norm(stresses.std(axis=0, ddof=1)) / np.linalg.norm(stresses.mean(axis=0)))

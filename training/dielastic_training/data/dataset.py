@@ -12,12 +12,13 @@ from dielastic.console import warn
 from dielastic.errors import InvalidFile
 from dielastic.tables.reader import read_table
 from dielastic.tables.stresses import Stress
+from dielastic.tables.table import Table
 from dielastic.tables.units import difference, inconsistency
+from dielastic.tensors import stack
 from dielastic_training.data.faults import UNPROVEN_MEASURE, asymmetry, is_diagonal
 from dielastic_training.generation.plan import as_tensors, generate
 from dielastic_training.materials import make_material
-from dielastic_training.materials.tensors import stack
-from dielastic_training.recipe import Generated, refuse_machine_file
+from dielastic_training.recipe import Generated, Given, refuse_machine_file
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,11 @@ class Dataset:
 
 
 def load_dataset(
-    sources: Sequence[Generated | str], columns: str | None, folder: Path, stress: Stress | None = None
+    sources: Sequence[Generated | str],
+    columns: str | None,
+    folder: Path,
+    stress: Stress | None = None,
+    given: Given | None = None,
 ) -> Dataset:
     """`folder` keeps generated data, so that an interrupted calibration does not compute it again."""
     blocks, labels, warnings = [], [], list[str]()
@@ -104,7 +109,9 @@ def load_dataset(
     for index, source in enumerate(sources):
         paths: list[str] | None
         if isinstance(source, str):
-            rows, paths = _read(Path(source), columns, stress, units, warnings)
+            held = (given or {}).get(source)
+            table = held if isinstance(held, Table) else _read(Path(source), columns, stress)
+            rows, paths = _checked_rows(Path(source), table, stress, units, warnings), table.paths
         else:
             rows, paths = generate(make_material(source.material, source.set), source.paths, source.concentric, folder)
         title = titles[index] + (f" ({index + 1})" if titles.count(titles[index]) > 1 else "")
@@ -116,14 +123,15 @@ def load_dataset(
     return dataset
 
 
-def _read(
-    path: Path, columns: str | None, stress: Stress | None, units: dict[str, str], warnings: list[str]
-) -> tuple[Array, list[str] | None]:
+def _read(path: Path, columns: str | None, stress: Stress | None) -> Table:
     try:
-        table = read_table(path, columns, required=["F", "P"], optional=["d0", "e0"], stress=stress)
+        return read_table(path, columns, required=["F", "P"], optional=["d0", "e0"], stress=stress)
     except InvalidFile:
         refuse_machine_file(path)
         raise
+
+
+def _checked_rows(path: Path, table: Table, stress: Stress | None, units: dict[str, str], warnings: list[str]) -> Array:
     if not len(table.F):
         raise InvalidFile(f"{path}: it has a header but no rows.")
     for present, missing in (("d0", "e0"), ("e0", "d0")):
@@ -148,4 +156,4 @@ def _read(
         warnings.append(f"{path.name}: {fault}")
     elif not stress and table.stress == "first-piola" and is_diagonal(table.F, table.tensors["P"]):
         warn(f"{path.name}: {UNPROVEN_MEASURE}")
-    return rows, table.paths
+    return rows

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dielastic.arrays import Array
-from dielastic_training.materials.tensors import deviator
+from dielastic.tensors import deviator
 
 # P Fᵀ may be this unsymmetric, relative to its deviator, before the columns are suspected.
 ASYMMETRY = 0.05

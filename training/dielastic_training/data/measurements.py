@@ -9,11 +9,11 @@ import numpy as np
 
 from dielastic.arrays import Indices, Mask
 from dielastic.errors import InvalidFile
-from dielastic.tables.curve_file import is_curve_table, read_curves
+from dielastic.tables.curve_file import read_curves
 from dielastic.tables.curves import COLUMNS, Curves
 from dielastic.tables.units import difference, inconsistency
 from dielastic_training.data.dataset import Dataset, load_dataset
-from dielastic_training.recipe import Generated, Recipe
+from dielastic_training.recipe import Generated, Given, Recipe, holds_curves
 
 # The most points that are used of one curve, and of all, as long as each keeps the least.
 CURVE_POINTS, ALL_POINTS, LEAST_POINTS = 400, 4000, 20
@@ -46,14 +46,25 @@ def rows_of_each(curves: Curves) -> dict[str, Indices]:
     return {str(names[at]): groups[at] for at in first.argsort()}
 
 
-def load_measurements(sources: Sequence[Generated | str], recipe: Recipe, folder: Path) -> Measurements:
-    paths = {each: Path(each) for each in sources if isinstance(each, str) and is_curve_table(Path(each))}
+def numbered_paths(curves: Curves) -> Indices:
+    """Each row's curve, as a number into `rows_of_each`."""
+    numbers = np.empty(len(curves), np.intp)
+    for number, members in enumerate(rows_of_each(curves).values()):
+        numbers[members] = number
+    return numbers
+
+
+def load_measurements(
+    sources: Sequence[Generated | str], recipe: Recipe, folder: Path, given: Given | None = None
+) -> Measurements:
+    given = given or {}
+    paths = {each: Path(each) for each in sources if isinstance(each, str) and holds_curves(each, given)}
     others = [each for each in sources if not (isinstance(each, str) and each in paths)]
-    tensors = load_dataset(others, recipe.columns, folder, recipe.stress) if others else None
+    tensors = load_dataset(others, recipe.columns, folder, recipe.stress, given) if others else None
     units, warnings = (dict(tensors.units), list(tensors.warnings)) if tensors else ({}, [])
     tables, names = [], [path.name for path in paths.values()]
-    for number, path in enumerate(paths.values(), 1):
-        table = _measured(read_curves(path))
+    for number, (source, path) in enumerate(paths.items(), 1):
+        table = _measured(held if isinstance(held := given.get(source), Curves) else read_curves(path))
         if name := difference(table.units, units):
             raise InvalidFile(
                 f"{path}: its {name} is in {table.units[name]}, but another table's is in {units[name]}. Use one unit."
@@ -68,16 +79,17 @@ def load_measurements(sources: Sequence[Generated | str], recipe: Recipe, folder
 
 def _measured(curves: Curves) -> Curves:
     has = {name: ~np.isnan(values) for name, values in curves.columns.items()}
-    kept = np.flatnonzero(has["stress_1"] | has["stress_2"] | (has["d0_3"] & has["e0_3"]))
+    kept = np.flatnonzero(has["stress_1"] | has["stress_2"] | has["lateral_stretch"] | (has["d0_3"] & has["e0_3"]))
     if not len(kept):
         raise InvalidFile(f"{curves.source}: no row has a stress, or d0_3 beside e0_3, so there is nothing to fit.")
     return curves.select(kept)
 
 
 def _named(curves: Curves, title: str) -> Curves:
-    """Without a path, the rows of one test are a curve. Those at a few steady fields are one for each."""
+    """Without a path, the rows of one test and angle are a curve. Those at a few steady fields are one for each."""
     fields = np.nan_to_num(curves.columns["e0_3"])
-    keys = np.char.add(np.char.add(curves.tests, "\n"), curves.paths)
+    cuts = [f" at {angle:g}°" if curves.angle.any() else "" for angle in curves.angle]
+    keys = np.array([f"{test}{cut}\n{path}" for test, cut, path in zip(curves.tests, cuts, curves.paths, strict=True)])
     names = np.empty(len(curves), object)
     for key, rows in rows_of_each(replace(curves, paths=keys)).items():
         test, _, path = key.partition("\n")

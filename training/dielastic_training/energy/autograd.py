@@ -8,9 +8,9 @@ from torch import Tensor
 from dielastic.arrays import Array
 from dielastic_training.energy.averaging import layers_of, linear_of
 from dielastic_training.energy.network import Network
-from dielastic_training.polynomial import Polynomial
 from dielastic_training.symmetries import INPUTS, VOLUMETRIC
 from dielastic_training.symmetries.forms import Forms
+from dielastic_training.symmetries.polynomial import Polynomial
 
 
 def tensor(values: object) -> Tensor:
@@ -52,6 +52,8 @@ def _each(polynomials: Sequence[Polynomial], forms: Forms, u: Tensor) -> list[Te
     d, Hd0 = (F * d0[..., None, :]).sum(-1), (H * d0[..., None, :]).sum(-1)
     values = {name: form.of(F, H, d0, d, Hd0, tensor(form.A)) for name, form in forms.definitions.items()}
     values |= {"J": J, "log J": torch.log(J), "J-1": J - 1}
+    for stage in forms.stages:
+        values |= {name: polynomial.evaluate(values) for name, polynomial in stage.items()}
     results = (polynomial.evaluate(values) for polynomial in polynomials)
     return [each if torch.is_tensor(each) else 0 * J + each for each in results]
 

@@ -1,33 +1,23 @@
-"""The ideal dielectric, e = W(F) + I5 / (2 ε J), as a known part of the data and of a model."""
-
-from dataclasses import replace
+"""The ideal dielectric, e = W(F) + I5 / (2 ε J), and the permittivity of any model."""
 
 import numpy as np
 
 from dielastic.arrays import Array
 from dielastic.tables.units import in_si
-from dielastic_training.data.dataset import Dataset
-from dielastic_training.energy.moduli import shear_modulus, tangent_at_rest
+from dielastic.tensors import apply, cofactor, dot, outer
+from dielastic_training.energy.moduli import shear_modulus, tangent_at_rest, with_bulk_modulus
 from dielastic_training.energy.network import Network, Scales
-from dielastic_training.materials.tensors import apply, cofactor, dot, outer
+from dielastic_training.symmetries import is_electric
 
 VACUUM = 8.8541878188e-12  # F/m
+# A field whose stress stays under this share of the mechanical one only probes the capacitance.
+PROBING = 1e-3
 
 
 def ideal_response(F: Array, d0: Array, permittivity: float) -> tuple[Array, Array]:
     (H, J), d = cofactor(F), apply(F, d0)
     P = (outer(d, d0) - dot(d, d) * H / (2 * J)) / (permittivity * J)
     return P, apply(F.swapaxes(1, 2) / (permittivity * J), d)
-
-
-def without_dielectric(data: Dataset, permittivity: float) -> Dataset:
-    """The mechanical part of the data."""
-    P, e0 = ideal_response(data.F, data.d0, permittivity)
-    seen, P = data.seen_parts().copy(), data.P - P
-    # What is left of e0 still counts, where a measured stress depends on it.
-    P += (seen[:, :9, 9:] @ (data.e0 - e0)[..., None]).reshape(-1, 3, 3)
-    seen[:, 9:] = seen[:, :, 9:] = 0
-    return replace(data, P=P, d0=0 * data.d0, e0=0 * data.e0, seen=seen)
 
 
 def with_dielectric(network: Network, permittivity: float) -> Network:
@@ -48,3 +38,16 @@ def vacuum_in(units: dict[str, str]) -> float | None:
     P, d0, e0 = (in_si(name, units.get(name, "")) for name in ("P", "d0", "e0"))
     d0, e0 = d0 or (P and e0 and P / e0), e0 or (P and d0 and P / d0)
     return VACUUM * e0 / d0 if d0 and e0 else None
+
+
+def completed(network: Network, permittivity: float | None, bulk: float | None, compressible: bool) -> Network:
+    """With what was given or chosen, and so not fitted."""
+    if permittivity:
+        network = with_dielectric(network, permittivity)
+    return network if compressible else with_bulk_modulus(network, bulk)
+
+
+def is_ideal(network: Network) -> bool:
+    weights = np.count_nonzero(network.layers[0].weight, axis=0)
+    used = [*network.linear, *(name for name, weighs in zip(network.invariants, weights, strict=True) if weighs)]
+    return [name for name in used if is_electric(name)] == ["I5/J"]

@@ -1,15 +1,12 @@
-"""Data that says nothing of the volume, and the bulk modulus that such a model is given."""
-
-from dataclasses import replace
+"""A model's moduli at rest, and the bulk modulus that it is given when its data says nothing of the volume."""
 
 import numpy as np
 
 from dielastic.arrays import Array
 from dielastic.errors import InvalidRequest
-from dielastic_training.data.dataset import Dataset
+from dielastic.tensors import cofactor
 from dielastic_training.energy.autograd import derivatives, energy_of
 from dielastic_training.energy.network import Network, Volumetric
-from dielastic_training.materials.tensors import cofactor
 
 # The default bulk modulus over the shear modulus, which is a Poisson's ratio of 0.4999, as in unfilled rubber.
 STIFFNESS = 5000
@@ -19,12 +16,6 @@ def pressure_directions(F: Array) -> Array:
     """A pressure changes P only along H = cof F."""
     H = cofactor(F)[0].reshape(-1, 9)
     return H / np.linalg.norm(H, axis=1, keepdims=True)
-
-
-def without_pressure(data: Dataset) -> Dataset:
-    along, seen = pressure_directions(data.F), np.tile(np.eye(12), (len(data), 1, 1))
-    seen[:, :9, :9] -= along[:, :, None] * along[:, None]
-    return replace(data, P=(seen[:, :9, :9] @ data.P.reshape(-1, 9, 1)).reshape(-1, 3, 3), seen=seen)
 
 
 def tangent_at_rest(network: Network) -> Array:

@@ -15,10 +15,16 @@ from dielastic.files import read_text
 from dielastic_training.geometry import axes_of, orthonormal_axes, structural_tensor
 from dielastic_training.symmetries import INPUTS, POLYCONVEX, SYMMETRIES, symmetry_of
 from dielastic_training.symmetries.components import COMPONENTS, FAMILIES, matrix_of
+from dielastic_training.symmetries.field import FIELD_MEASURES
 from dielastic_training.symmetries.forms import Forms
 from dielastic_training.symmetries.isotropic import ISOTROPIC
+from dielastic_training.symmetries.norms import NORMS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+# The format that first had each of these inputs and measures of range.
+_SINCE = dict.fromkeys(["sqrt(I1)", "sqrt(I2)", "tr(C^2)"], 2) | dict.fromkeys(
+    ["tr(C^3)", "tr(C^4)", *NORMS, *FIELD_MEASURES], 3
+)
 UNSTABLE = "This model is not polyconvex, so its stability is not guaranteed."
 
 
@@ -84,7 +90,8 @@ class Network(Record):
             self._check_polyconvex(forms)
         if self.card.calibration_range and self.card.calibration_range.measures:
             card = self.stored_card()
-            known = [MIDDLE_STRETCH, *SYMMETRIES.get(card.symmetry, ISOTROPIC).measures(forms, axes_of(card))]
+            own = SYMMETRIES.get(card.symmetry, ISOTROPIC).measures(forms, axes_of(card))
+            known = [MIDDLE_STRETCH, *FIELD_MEASURES, *own]
             for name in self.card.calibration_range.measures.keys() - known:
                 raise ValueError(f"card.calibration_range.measures: {brief(name)} is not one of {', '.join(known)}")
         return self
@@ -181,9 +188,10 @@ class Network(Record):
         return card.model_copy(update={"format_version": card.least_format()})
 
     def least_format(self) -> int:
-        return max(
-            super().least_format(), 1 + any(name.startswith(("sqrt", "tr")) for _, name in self._named_invariants())
-        )
+        names = [name for _, name in self._named_invariants()]
+        if self.card.calibration_range:
+            names += self.card.calibration_range.measures
+        return max(super().least_format(), *(_SINCE.get(name, 1) for name in names))
 
     def to_json(self) -> bytes:
         fields = {"format_version": self.least_format()} | self.model_dump(

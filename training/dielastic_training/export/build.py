@@ -1,6 +1,6 @@
 """A network as the bytes of a model file."""
 
-from dielastic import model_file
+from dielastic import Model, model_file
 from dielastic_training.energy.network import Network
 from dielastic_training.export.chain_rule import ChainRule
 from dielastic_training.export.graph import Graph
@@ -26,3 +26,8 @@ def build(network: Network) -> bytes:
         chain.add_electric_tangent("K")
     chain.add_tangent("tangent")
     return model_file.pack(graph.finish(), card)
+
+
+def draft(network: Network) -> Model:
+    """For a few thousand states, compiling would take longer than it saves."""
+    return Model(build(network), "draft", engine="onnxruntime")

@@ -20,14 +20,10 @@ from dielastic_training.energy.network import Network
 from dielastic_training.export import kinematics
 from dielastic_training.export.layers import add_layers, live_weights
 from dielastic_training.export.rows import Rows
-from dielastic_training.polynomial import ONE, ZERO, Monomial, Polynomial, total
+from dielastic_training.export.stages import Stages
 from dielastic_training.symmetries import INPUTS, VOLUMETRIC
 from dielastic_training.symmetries.forms import J_MINUS_1, Forms, J
-
-
-def _partial(polynomial: Polynomial, form: str) -> Polynomial:
-    inner = {"J": ONE, "J-1": ONE, "log J": J**-1} if form == "J" else {form: ONE}
-    return polynomial.derivative(lambda name: inner.get(name, ZERO))
+from dielastic_training.symmetries.polynomial import ONE, ZERO, Monomial, Polynomial, total
 
 
 def _combine(matrix: Array, polynomials: Sequence[Polynomial]) -> list[Polynomial]:
@@ -45,6 +41,7 @@ class ChainRule:
         ]
         direct = total(stress * factor * INPUTS[name](forms) for name, factor in linear_of(network).items() if factor)
         self._gradients = kinematics.add_forms(rows, forms)
+        self._partial = Stages(rows, forms).partial
         if network.volumetric:
             direct += stress * network.volumetric.alpha * VOLUMETRIC[network.volumetric.kind]
 
@@ -69,9 +66,9 @@ class ChainRule:
             slopes = rows.variables(self.graph.op("MatMul", matrix, self._hidden[0].sensitivity), len(monomials))
             linearised = direct + total(slope * each for slope, each in zip(slopes, monomials, strict=True))
 
-        self._forms = [form for form in self._gradients if _partial(linearised, form)] or ["J"]
-        first = [_partial(linearised, form) for form in self._forms]
-        self._second = [[_partial(each, form) for form in self._forms] for each in first]
+        self._forms = [form for form in self._gradients if self._partial(linearised, form)] or ["J"]
+        first = [self._partial(linearised, form) for form in self._forms]
+        self._second = [[self._partial(each, form) for form in self._forms] for each in first]
         if network.average and len(self._hidden) == 1 and len(matrix.T) > 2 * len(monomials):
             self._fold_curvature(monomials, matrix)
         self._first_tensor = rows.take(first)
@@ -83,7 +80,7 @@ class ChainRule:
         """With many more nodes than inputs, it is cheaper to sum their curvature into e_qr."""
         left, right = np.triu_indices(len(monomials))
         summed = self.graph.op("MatMul", matrix[left] * matrix[right], self._hidden.pop().curvature)
-        slopes = [[_partial(monomial, form) for form in self._forms] for monomial in monomials]
+        slopes = [[self._partial(monomial, form) for form in self._forms] for monomial in monomials]
         for m, n, curvature in zip(left, right, self.rows.variables(summed, len(left)), strict=True):
             for a, b in {(m, n), (n, m)}:
                 for (q, first), (r, second) in product(enumerate(slopes[a]), enumerate(slopes[b])):
@@ -123,7 +120,7 @@ class ChainRule:
             if index:
                 dz = graph.op("MatMul", layer.weight, graph.op("Mul", left[-1], self._hidden[index - 1].slope))
             else:
-                dz = self._mix(gradients, [[_partial(z, form) for form in self._forms] for z in self._z])
+                dz = self._mix(gradients, [[self._partial(z, form) for form in self._forms] for z in self._z])
             left.append(dz)
             right.append(graph.op("Mul", dz, layer.curvature))
         if curved := [index for index, row in enumerate(self._second) if any(row)]:

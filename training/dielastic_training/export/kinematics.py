@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dielastic_training.export.rows import Rows
-from dielastic_training.polynomial import ONE, ZERO, Polynomial, variable
 from dielastic_training.symmetries.forms import Forms
+from dielastic_training.symmetries.polynomial import ONE, ZERO, Polynomial, variable
 
 
 def _symbols(name: str, *shape: int) -> NDArray[Any]:

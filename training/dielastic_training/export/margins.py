@@ -5,9 +5,10 @@ import numpy as np
 from dielastic.card import MIDDLE_STRETCH, RANGE_SLACK, StoredCard
 from dielastic_training.export.rows import Rows
 from dielastic_training.geometry import axes_of
-from dielastic_training.polynomial import ONE, Polynomial
 from dielastic_training.symmetries import SYMMETRIES
+from dielastic_training.symmetries.field import FIELD_MEASURES
 from dielastic_training.symmetries.forms import Forms, J
+from dielastic_training.symmetries.polynomial import ONE, Polynomial
 
 # The largest of several groups, each of which stands for its least polynomial.
 Margin = Polynomial | list[list[Polynomial]]
@@ -31,7 +32,7 @@ def range_margins(card: StoredCard, forms: Forms) -> list[Margin]:
         if name == MIDDLE_STRETCH:
             margins += [_two_beyond(forms, low * span.min, 1), _two_beyond(forms, high * span.max, -1)]
             continue
-        measure = defined[name]
+        measure = FIELD_MEASURES[name](forms) if name in FIELD_MEASURES else defined[name]
         least, most = (
             (end / card.d0_scale if measure.electric else end) ** (1 + measure.root) for end in (span.min, span.max)
         )

@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from dielastic_training.export.graph import Graph
-from dielastic_training.polynomial import ONE, Monomial, Polynomial, product, variable
+from dielastic_training.symmetries.polynomial import ONE, Monomial, Polynomial, product, variable
 
 # Measured costs in nanoseconds a state. They choose between equivalent nodes, and never change a result.
 _NODE = 2.5

@@ -1,1 +1,1 @@
-"""The ways to fit an energy to measurements."""
+"""The ways to fit an energy to data. `ways.py` lists them, and the subfolders hold their machinery."""

@@ -7,20 +7,18 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from dielastic.arrays import Array
-from dielastic_training.data.dataset import Dataset
-from dielastic_training.materials.tensors import stack
+from dielastic_training.data.observations import Observations
 
 _EXPONENTS = (-6, -4, -2, -1, 0.5, 1.3, 2, 3, 5, 8, 12)
 _REFINED = 4
 
 
-def classical_errors(data: Dataset) -> dict[str, float]:
+def classical_errors(data: Observations) -> dict[str, float]:
     """The root mean square error of each, on data that is purely mechanical and has det F = 1."""
-    left, stretches, right = np.linalg.svd(data.F)
-    rows = data.seen_entries()
-    target, states = data.observe(stack(data.P, data.e0))[rows], np.nonzero(rows)[0]
+    left, stretches, right = np.linalg.svd(data.u[:, :9].reshape(-1, 3, 3))
+    target, states = data.values, data.state
     # From the principal stresses ∂W/∂λ to what was measured.
-    along = np.einsum("rab,rak,rkb->rk", data.seen_parts()[rows][:, :9].reshape(-1, 3, 3), left[states], right[states])
+    along = np.einsum("rab,rak,rkb->rk", data.along[:, :9].reshape(-1, 3, 3), left[states], right[states])
     stretches = stretches[states]
 
     def ogden(exponents: Array) -> Array:

@@ -1,44 +1,37 @@
 """The calibration report: one HTML file that needs nothing else."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from dielastic.card import Card
-from dielastic.checks.requirements import Finding
-from dielastic_training.fits.networks.fitting import Calibrated
-from dielastic_training.recipe import SETS, Recipe
+from dielastic.console import percent
+from dielastic_training.calibration.pipeline import Outcome
+from dielastic_training.recipe import SETS
 from dielastic_training.report.curves import CurveReport
 from dielastic_training.report.tensor_plots import loss_curves, path_plot
-from dielastic_training.scores.tensors import Fit, percent
+from dielastic_training.scores.tensors import Fit
 
 # Beyond this many paths in a set, the worst are drawn.
 MAX_PATHS = 100
 _SHOWN_ELSEWHERE = {*SETS, "description", "symmetry", "units", "inputs", "layers", "bulk_modulus", "permittivity"}
 
 
-def render_report(
-    card: Card,
-    recipe: Recipe,
-    calibrated: Calibrated,
-    fits: Mapping[str, Fit],
-    curves: CurveReport | None,
-    findings: Sequence[Finding],
-) -> bytes:
+def render_report(card: Card, outcome: Outcome, curves: CurveReport | None) -> bytes:
+    fitted, recipe = outcome.fitted, outcome.fitted.task.recipe
+    fits = {name: fit for name, fit in outcome.fits.items() if isinstance(fit, Fit)}
     environment = Environment(
         loader=PackageLoader("dielastic_training", "."), autoescape=True, undefined=StrictUndefined
     )
     page = environment.get_template("report/page.html").render(
         card=card,
         percent=percent,
-        findings=findings,
+        findings=outcome.findings,
         choices=recipe.model_dump(exclude=_SHOWN_ELSEWHERE, exclude_none=True, exclude_defaults=True),
         curves=curves,
-        starts=len(calibrated.losses),
-        loss_curves=calibrated.losses
-        and loss_curves(calibrated.losses, calibrated.chosen, "epoch" if recipe.paper else "step"),
+        starts=len(fitted.losses),
+        loss_curves=fitted.losses and loss_curves(fitted.losses, fitted.chosen, "epoch" if recipe.paper else "step"),
         sets=[{"name": name, "count": len(fit.scores), "paths": _paths(fit)} for name, fit in fits.items()],
     )
     return page.encode(errors="replace")

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from dielastic.arrays import Array, Indices
 from dielastic.tables.columns import GROUPS
-from dielastic_training.materials.tensors import stack
+from dielastic.tensors import stack
 from dielastic_training.scores.tensors import Fit
 
 _MAX_POINTS = 400

@@ -7,11 +7,16 @@ import numpy as np
 from dielastic import Model
 from dielastic.arrays import Array, Indices, Mask
 from dielastic.card import Score
+from dielastic.console import percent
 from dielastic.experiments.specimens import solve_curves
 from dielastic.tables.curves import Curves
-from dielastic_training.data.linearised import measured, predicted
+from dielastic_training.data.linearised import CHARGE, LATERAL, measured, predicted, sizes_of
 from dielastic_training.data.measurements import rows_of_each
-from dielastic_training.scores.tensors import POOR, POOR_PATH, percent
+from dielastic_training.data.observations import electric_stress
+from dielastic_training.scores.tensors import POOR, POOR_PATH
+
+# Actuators work up to about this stretch, where the stress is small beside that at the end of a long curve.
+WORKING_STRETCH = 2
 
 
 def _rms(values: Array) -> float:
@@ -31,10 +36,8 @@ class CurveFit:
     def of(model: Model, curves: Curves) -> "CurveFit":
         (states, solved), values = solve_curves(model, curves), measured(curves)
         states = np.where(solved[:, None], states, 0)
-        sizes = np.abs(values)
-        # In a free actuator two stresses cancel, and the electric one gives the size.
-        electric = np.abs(states[:, 11] * states[:, 23]) / np.maximum(states[:, 0], 1)
-        sizes[:, :9] = np.maximum(sizes[:, :9], electric[:, None])
+        sizes = sizes_of(curves)
+        sizes[:, :9] = np.maximum(sizes[:, :9], electric_stress(states[:, :12], states[:, 12:])[:, None])
         return CurveFit(curves, states, solved, predicted(states) - values, sizes)
 
     @property
@@ -45,11 +48,33 @@ class CurveFit:
     def relative(self, rows: Indices | slice = slice(None)) -> tuple[float | None, float | None]:
         """The errors of the stress and of the charge. A curve with next to no stress is judged against the whole."""
         stress = max(_rms(self.sizes[rows, :9]), _rms(self.sizes[:, :9]) / 10)
-        charge, has_stress = _rms(self.sizes[rows, 9:]), stress and not np.isnan(self.sizes[rows, :9]).all()
+        charge, has_stress = _rms(self.sizes[rows, CHARGE]), stress and not np.isnan(self.sizes[rows, :9]).all()
         return (
             _rms(self.errors[rows, :9]) / stress if has_stress else None,
-            _rms(self.errors[rows, 9:]) / charge if charge else None,
+            _rms(self.errors[rows, CHARGE]) / charge if charge else None,
         )
+
+    @property
+    def working_error(self) -> float | None:
+        """Of the stresses up to the working stretch, relative to those."""
+        largest = np.linalg.svd(self.states[:, :9].reshape(-1, 3, 3), compute_uv=False)[:, 0]
+        rows = largest <= WORKING_STRETCH * (1 + 1e-9)
+        size = _rms(self.sizes[rows, :9])
+        return _rms(self.errors[rows, :9]) / size if size and (largest[rows] > 1.001).any() else None
+
+    @property
+    def width_error(self) -> float | None:
+        """Of the lateral strain, relative to the strain along the specimen."""
+        size = _rms(self.sizes[:, LATERAL])
+        return _rms(self.errors[:, LATERAL]) / size if size else None
+
+    @property
+    def error(self) -> float:
+        return max(each or 0 for each in (*self.relative(), self.width_error))
+
+    @property
+    def worst(self) -> float:
+        return max(self.error, self.working_error or 0)
 
     def by_curve(self) -> dict[str, float]:
         groups = rows_of_each(self.curves)
@@ -59,7 +84,8 @@ class CurveFit:
     def overall(self) -> Score:
         stress, charge = self.relative()
         score = float(np.log10(np.mean(np.square([*self.by_curve().values()])) + 1e-300))
-        return Score(score=score, P_error=stress or 0.0, e0_error=charge, states=len(self.curves))
+        count, working = len(self.curves), self.working_error
+        return Score(score=score, P_error=stress or 0.0, e0_error=charge, states=count, small_error=working)
 
     def verdict(self, what: str) -> str | None:
         if not self.solved.all():
@@ -72,10 +98,23 @@ class CurveFit:
         (stress, charge), errors = self.relative(), self.by_curve()
         worst = max(errors, key=errors.__getitem__)
         if max(stress or 0, charge or 0) <= POOR and errors[worst] <= POOR_PATH:
-            return None
+            return self._verdict_on_parts(what)
         return (
             f"The fit to the {what} data is poor: the stress is off by {percent(stress)}"
             f"{f' and the charge by {percent(charge)}' * (charge is not None)}, and the worst curve, {worst}, by "
             f"{percent(errors[worst])}. Check its test, signs and units, "
             "that all curves are first loadings at one rate, and that --symmetry suits the material."
         )
+
+    def _verdict_on_parts(self, what: str) -> str | None:
+        if (self.working_error or 0) > POOR:
+            return (
+                f"The fit to the {what} data is poor up to stretch {WORKING_STRETCH}, where actuators work: it is "
+                f"off by {percent(self.working_error)} there. Check the curves' start for slack, an offset or noise."
+            )
+        if (self.width_error or 0) > POOR:
+            return (
+                f"The fit to the lateral stretch of the {what} data is poor: it is off by {percent(self.width_error)} "
+                "of the strain along the specimen. Do not rely on this model's change of volume."
+            )
+        return None

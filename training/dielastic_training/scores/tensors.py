@@ -6,9 +6,10 @@ import numpy as np
 
 from dielastic.arrays import Array
 from dielastic.card import Score
+from dielastic.console import percent
 from dielastic.errors import InvalidRequest
+from dielastic.tensors import deviator, stack, unstack
 from dielastic_training.data.dataset import Dataset
-from dielastic_training.materials.tensors import deviator, stack, unstack
 
 # A path counts as at least this stressed, relative to all paths. One with no stress would get an infinite weight.
 STRESS_FLOOR = 0.05
@@ -65,10 +66,6 @@ def path_stresses(data: Dataset, scales: DataScales) -> Array:
 def state_weights(data: Dataset, scales: DataScales) -> Array:
     """The factor of each state's squared error in the loss, which is the mean over paths of mean(error²) / w_i."""
     return (1 / (path_stresses(data, scales) * np.bincount(data.path) * len(data.names)))[data.path]
-
-
-def percent(fraction: float | None) -> str:
-    return "–" if fraction is None else f"{100 * fraction:.2g}%" if fraction < 0.1 else f"{fraction:.0%}"
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from dielastic.arrays import Array
+from dielastic.tensors import unstack
 from dielastic_training.data.dataset import Dataset
 from dielastic_training.energy.autograd import join, tensor
 from dielastic_training.fits.networks.adam import adam
-from dielastic_training.materials.tensors import unstack
 from dielastic_training.parallel import Advance
 from dielastic_training.scores.tensors import DataScales, state_weights
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from dielastic.arrays import Array
 from dielastic.card import StoredCard
-from dielastic_training.polynomial import ONE, ZERO, Polynomial
 from dielastic_training.symmetries.forms import Forms
+from dielastic_training.symmetries.polynomial import ONE, ZERO, Polynomial
 
 Invariants = dict[str, Callable[[Forms], Polynomial]]
 

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from dielastic.arrays import Array
-from dielastic_training.polynomial import Polynomial
 from dielastic_training.symmetries.base import Invariants
 from dielastic_training.symmetries.forms import Forms
+from dielastic_training.symmetries.polynomial import Polynomial
 
 _ROWS, _COLUMNS = np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2])
 _COUNTS = np.where(_ROWS == _COLUMNS, 1.0, 2.0)

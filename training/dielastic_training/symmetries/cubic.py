@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from dielastic.arrays import Array
-from dielastic_training.polynomial import Polynomial, total
 from dielastic_training.symmetries.base import QUARTER_TURN, Symmetry
+from dielastic_training.symmetries.polynomial import Polynomial, total
 
 
 def _squares(form: Callable[[Array], Polynomial], axes: Array) -> Polynomial:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from dielastic.arrays import Array
-from dielastic_training.polynomial import Polynomial, variable
+from dielastic_training.symmetries.polynomial import Polynomial, variable
 
 J = variable("J")
 LOG_J = variable("log J")
@@ -43,6 +43,7 @@ class Forms:
     def __init__(self, G: Array, axes: Array, d0_scale: float = 1.0, star: tuple[float, float] = (1.0, 1.0)) -> None:
         self.G, self.axes, self.star = G, axes, star
         self.definitions: dict[str, Form] = {}
+        self.stages: list[dict[str, Polynomial]] = []
         self._electric = d0_scale**-2
 
     def F(self, A: Array = IDENTITY) -> Polynomial:
@@ -68,6 +69,14 @@ class Forms:
     def coupling(self, A: Array) -> Polynomial:
         """(F A d0) · (F d0)"""
         return self._electric * self._variable("coupling", A)
+
+    def stage(self, polynomials: list[Polynomial]) -> list[Polynomial]:
+        """A variable for each, where multiplying them out would give too many terms or cancel digits."""
+        stage = next((each for each in self.stages if [*each.values()] == polynomials), None)
+        if stage is None:
+            stage = {f"s{len(self.stages):02}.{at}": each for at, each in enumerate(polynomials)}
+            self.stages.append(stage)
+        return [variable(name) for name in stage]
 
     def _variable(self, kind: Kind, A: Array) -> Polynomial:
         for name, form in self.definitions.items():

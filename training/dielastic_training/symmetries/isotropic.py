@@ -2,9 +2,10 @@
 
 from fractions import Fraction
 
-from dielastic_training.polynomial import Polynomial
 from dielastic_training.symmetries.base import Symmetry
 from dielastic_training.symmetries.forms import J_MINUS_1, LOG_J, Forms, J
+from dielastic_training.symmetries.norms import NORMS
+from dielastic_training.symmetries.polynomial import Polynomial
 
 
 def _I6_star(q: Forms) -> Polynomial:
@@ -21,6 +22,9 @@ ISOTROPIC = Symmetry(
         "sqrt(I1)": lambda q: q.F() ** Fraction(1, 2),
         "sqrt(I2)": lambda q: q.H() ** Fraction(1, 2),
         "tr(C^2)": lambda q: q.F() ** 2 - 2 * q.H(),  # Σ λ⁴, which is convex in F
+        "tr(C^3)": lambda q: q.F() ** 3 - 3 * q.F() * q.H() + 3 * J**2,
+        "tr(C^4)": lambda q: (q.F() ** 2 - 2 * q.H()) ** 2 - 2 * q.H() ** 2 + 4 * q.F() * J**2,
+        **NORMS,
         "I1_bar": lambda q: J ** Fraction(-2, 3) * q.F(),
         "I2_bar": lambda q: J**-2 * q.H() ** Fraction(3, 2),
         "I2/J": lambda q: q.H() / J,

@@ -7,9 +7,9 @@ import numpy as np
 
 from dielastic.arrays import Array
 from dielastic.card import RANGE_SLACK, Interval, StoredCard
-from dielastic_training.polynomial import Polynomial
 from dielastic_training.symmetries.base import Invariants, Measure, Rest, Symmetry
 from dielastic_training.symmetries.forms import Forms, J
+from dielastic_training.symmetries.polynomial import Polynomial
 
 # With weights ≥ 0, only these let a material be stiffer across n than along it. They are convex while G ≤ I.
 _COMPLEMENTS: Invariants = {

@@ -10,10 +10,10 @@ import numpy as np
 from torch import Tensor
 
 from dielastic.arrays import Array
+from dielastic.tensors import stack
 from dielastic_training.data.dataset import Dataset
 from dielastic_training.energy.autograd import tensor
 from dielastic_training.energy.moduli import pressure_directions
-from dielastic_training.materials.tensors import stack
 from dielastic_training.scores.tensors import LEAST_SHEAR, STRESS_FLOOR, DataScales, state_weights
 
 # The share of each state's own relative error in the loss.

@@ -1,4 +1,4 @@
-"""Calibration of a network: the choice of its basis and of its loss."""
+"""Calibration of a network in one basis, and the choice of its loss."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import torch
 
-from dielastic.arrays import Array
+from dielastic.tensors import unstack
 from dielastic_training.data.dataset import Dataset
 from dielastic_training.energy.autograd import energy_of, join
 from dielastic_training.energy.network import Network
@@ -15,10 +15,8 @@ from dielastic_training.fits.networks.committee import convene
 from dielastic_training.fits.networks.invariant_basis import InvariantAnsatz
 from dielastic_training.fits.networks.mean import mean_of
 from dielastic_training.fits.networks.race import Start, go_on, losses_on, run_starts
-from dielastic_training.fits.terms.dictionary import Dictionary
-from dielastic_training.materials.tensors import unstack
 from dielastic_training.recipe import Recipe
-from dielastic_training.scores.tensors import POOR, DataScales, Fit, percent
+from dielastic_training.scores.tensors import POOR, DataScales, Fit
 
 # The starts race on a sample of a large table, and only the winner goes on to a larger one.
 RACE_STATES = 3000
@@ -32,9 +30,7 @@ class Calibrated:
     losses: Sequence[list[float]] = ()  # Of each start.
     chosen: int = 0
     balanced: bool = False
-    choice: str = ""  # A sentence, if both bases were tried.
     refit: "Callable[[Dataset], Calibrated] | None" = None  # Goes on from here, on slightly changed data.
-    selected: tuple[Dictionary, Array] | None = None  # The factors of its terms, if it came from a dictionary.
     # In the general basis: the relative error in P on load paths that a fit did not see, if there are two or more,
     left_out_error: float | None = None
     # and the equally good fits whose mean is `network`.
@@ -42,26 +38,10 @@ class Calibrated:
 
 
 def calibrate(recipe: Recipe, data: Dataset, validation: Dataset | None, scales: DataScales) -> Calibrated:
-    """On invariants, and again in the general basis if those fit poorly."""
-    data, validation = (
-        data.thinned(FINAL_STATES, recipe.seed),
-        validation and validation.thinned(FINAL_STATES, recipe.seed),
-    )
-    first = _in_basis(recipe, recipe.bases[0], data, validation, scales)
-    if len(recipe.bases) == 1 or not fit_of(first.network, data, scales).verdict("calibration"):
-        return first
-    second = _in_basis(recipe, recipe.bases[1], data, validation, scales)
-    before, after = (fit_of(each.network, validation or data, scales).error for each in (first, second))
-    choice = (
-        f"the invariants fit poorly ({percent(before)}), so the general basis was tried ({percent(after)}), "
-        f"and {'is kept' if after < before else 'the invariants are kept'}"
-    )
-    return replace(second if after < before else first, choice=choice)
-
-
-def _in_basis(recipe: Recipe, basis: str, data: Dataset, validation: Dataset | None, scales: DataScales) -> Calibrated:
-    """With the plain loss, and again with the balanced one if the first fit shows that a part was drowned."""
-    fit = _on_invariants if basis == "invariants" else _by_committee
+    """In the recipe's first basis. With the plain loss, and again with the balanced one if a part was drowned."""
+    data = data.thinned(FINAL_STATES, recipe.seed)
+    validation = validation and validation.thinned(FINAL_STATES, recipe.seed)
+    fit = _on_invariants if recipe.bases[0] == "invariants" else _by_committee
     plain = fit(recipe, data, validation, scales, None)
     if recipe.paper or recipe.loss == "plain":
         return plain
@@ -103,11 +83,11 @@ def _by_committee(
     data = data.thinned(FINAL_STATES // len(committee.members), recipe.seed)
     members, losses = _finished(committee.members, data, committee.states), [*committee.losses]
     losses[committee.chosen] = members[0].losses
-    result = _result(members, len(data), _left_out_error(committee.left_out, scales))
+    result = _result(members, len(data), error_on_folds(committee.left_out, scales))
     return replace(result, losses=losses, chosen=committee.chosen)
 
 
-def _left_out_error(folds: list[tuple[Network, Dataset]], scales: DataScales) -> float | None:
+def error_on_folds(folds: list[tuple[Network, Dataset]], scales: DataScales) -> float | None:
     if not folds:
         return None
     fits = [fit_of(network, fold, scales) for network, fold in folds]

@@ -2,21 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 
-from dielastic.arrays import Array
+from dielastic.arrays import Array, Indices
 
 # No term is added to gain on a relative error below this.
 EXACT = 1e-4
 _CANDIDATES = 8
 
 
+class Prices(NamedTuple):
+    """For each term."""
+
+    parameters: Array  # How many it counts as, and infinite if it is barred.
+    families: Indices
+    fees: Array  # Paid once for each family that is used, times the logarithm of the number of measurements.
+
+
 class _Choice(NamedTuple):
     criterion: float
-    terms: list[int]
+    terms: tuple[int, ...]
     factors: Array
 
 
@@ -27,21 +36,22 @@ class Problem:
     matrix: Array
     target: Array
     count: float  # Of independent measurements.
-
-    @staticmethod
-    def of(matrix: Array, target: Array, count: float) -> "Problem":
-        """With no more rows than columns, however many were measured."""
-        reduced = np.asarray(np.linalg.qr(np.column_stack([matrix, target]), mode="r")) / np.linalg.norm(target)
-        return Problem(reduced[:, :-1], reduced[:, -1], count)
+    prices: Prices
+    # Each row gives a stress in a state that may not have been measured, over the largest that was.
+    elsewhere: Array
 
     def loss(self, factors: Array) -> float:
         return float(np.square(self.matrix @ factors - self.target).sum()) + EXACT**2
 
-    def standard_error(self, factors: Array, term: int) -> float:
-        others = self.matrix[:, (factors > 0) & (np.arange(len(factors)) != term)]
-        own = self.matrix[:, term] - others @ np.linalg.lstsq(others, self.matrix[:, term], rcond=None)[0]
-        variance = self.loss(factors) / max(self.count - np.count_nonzero(factors), 1)
-        return float(np.sqrt(variance / (own @ own + 1e-300)))
+    def criterion(self, factors: Array) -> float:
+        """Lower is better. Of two equal fits the simpler wins, and the one that is tamer elsewhere."""
+        used, n = np.flatnonzero(factors), self.count
+        parameters = np.minimum(self.prices.parameters[used], 4).sum()
+        fees = self.prices.fees[used[np.unique(self.prices.families[used], return_index=True)[1]]].sum()
+        # The last factor corrects the criterion for few measurements.
+        penalty = (parameters + np.log(max(n, 8)) * fees) * n / max(n - parameters - 1, 1e-3)
+        wildness = np.abs(self.elsewhere @ factors).max()
+        return float(n * np.log(self.loss(factors)) + penalty + 2 * np.log1p(wildness**2))
 
 
 def non_negative(matrix: Array, target: Array) -> Array:
@@ -51,38 +61,37 @@ def non_negative(matrix: Array, target: Array) -> Array:
     return nnls(matrix / sizes, target, maxiter=100 * len(sizes))[0] / sizes
 
 
-def select(problem: Problem, costs: Array, elsewhere: Array, simplest: Sequence[int]) -> Array:
-    """The factors with the least Bayesian information criterion that adding, dropping and swapping terms can reach.
+def select(problem: Problem, simplest: Sequence[int], starts: Sequence[Sequence[int]]) -> Array:
+    """The factors with the least criterion that adding, dropping and swapping terms can reach from these starts.
 
-    `costs` counts the parameters of each term, and is infinite for one that is barred. Each row of `elsewhere` gives
-    a stress in a state that may not have been measured, over the largest that was: of two equal fits the tamer wins.
+    The `simplest` terms are tried at every step, and of the others those that would gain most.
     """
-    sizes, n = np.linalg.norm(problem.matrix, axis=0) + 1e-300, problem.count
-    unit, allowed = problem.matrix / sizes, np.flatnonzero(np.isfinite(costs) & (sizes > 1e-200))
+    sizes = np.linalg.norm(problem.matrix, axis=0) + 1e-300
+    unit, allowed = problem.matrix / sizes, np.flatnonzero(np.isfinite(problem.prices.parameters) & (sizes > 1e-200))
     if not len(allowed):
-        return np.zeros(len(costs))
-    simplest = [each for each in simplest if each in allowed]
+        return np.zeros(len(sizes))
+    permitted, candidates = set(allowed.tolist()), unit[:, allowed]
 
-    def fit(terms: Sequence[int]) -> _Choice:
-        factors = np.zeros(len(costs))
-        factors[[*terms]] = non_negative(problem.matrix[:, terms], problem.target)
-        used = np.flatnonzero(factors)
-        parameters, wildness = costs[used].sum(), np.abs(elsewhere @ factors).max()
-        # The last factor corrects the criterion for few measurements.
-        penalty = np.log(max(n, 8)) * parameters * n / max(n - parameters - 1, 1e-3)
-        return _Choice(n * np.log(problem.loss(factors)) + penalty + 2 * np.log1p(wildness**2), used.tolist(), factors)
+    @cache
+    def fit(terms: frozenset[int]) -> _Choice:
+        factors, columns = np.zeros(len(sizes)), sorted(terms)
+        factors[columns] = non_negative(unit[:, columns], problem.target) / sizes[columns]
+        return _Choice(problem.criterion(factors), tuple(np.flatnonzero(factors).tolist()), factors)
 
-    def grown(terms: list[int]) -> list[list[int]]:
-        basis = np.linalg.qr(unit[:, terms])[0]
-        new = unit[:, allowed] - basis @ (basis.T @ unit[:, allowed])
+    @cache
+    def grown(terms: frozenset[int]) -> list[frozenset[int]]:
+        basis = np.linalg.qr(unit[:, sorted(terms)])[0]
+        new = candidates - basis @ (basis.T @ candidates)
         gains = problem.target @ new / (np.linalg.norm(new, axis=0) + 1e-9)
-        return [[*terms, each] for each in sorted({*allowed[np.argsort(-gains)[:_CANDIDATES]], *simplest} - {*terms})]
+        promising = {*allowed[np.argsort(-gains)[:_CANDIDATES]].tolist(), *permitted.intersection(simplest)}
+        return [terms | {each} for each in sorted(promising - terms)]
 
     def descend(choice: _Choice) -> _Choice:
-        fewer = [[each for each in choice.terms if each != dropped] for dropped in choice.terms]
-        trials = [*filter(None, fewer), *(terms for start in (choice.terms, *fewer) for terms in grown(start))]
-        best = min(map(fit, trials), key=lambda each: each.criterion)
+        terms = frozenset(choice.terms)
+        fewer = [terms - {dropped} for dropped in choice.terms]
+        trials = [*filter(None, fewer), *(each for start in (terms, *fewer) for each in grown(start))]
+        best = min(map(fit, trials), key=lambda each: each.criterion, default=choice)
         return descend(best) if best.criterion < choice.criterion - 1e-6 else choice
 
-    starts = (simplest[:1], simplest, allowed.tolist())
-    return min((descend(fit(terms)) for terms in starts), key=lambda each: each.criterion).factors
+    ends = [descend(fit(frozenset(permitted.intersection(terms)))) for terms in starts]
+    return min(ends, key=lambda each: each.criterion).factors
