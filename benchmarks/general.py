@@ -1,4 +1,4 @@
-"""The general basis with default settings: the published lattice, if it is there, and two families of fibres."""
+"""The general basis with default settings: the published lattices, if they are there, and two families of fibres."""
 
 import tempfile
 from functools import partial
@@ -33,15 +33,15 @@ def fibres(folder: Path) -> list[list[str]]:
     ]
 
 
-def lattice(folder: Path) -> list[list[str]]:
-    files, output = sorted(published.FOLDER.glob("lattice/BCC_*.txt")), folder / "lattice.onnx"
+def lattice(folder: Path, name: str, target: float) -> list[list[str]]:
+    files, output = sorted(published.FOLDER.glob(f"lattice*/{name}_*.txt")), folder / f"{name}.onnx"
     tables = [word for path in files for word in [*["--test"] * ("test" in path.name), path]]
     seconds, _ = command_cost("train", *tables, "--columns", "F,P,_,_", "--symmetry", "cubic", "-o", output)
     scores = dielastic.load(output).card.scores
     return [
-        ["the lattice: time", *verdict(seconds, "≤", 300, "s")],
+        [f"the {name} lattice: time", *verdict(seconds, "≤", 300, "s")],
         ["its error in P on the five load cases", *verdict(100 * scores["calibration"].P_error, "≤", 6, "%")],
-        ["on the three test paths", *verdict(100 * scores["test"].P_error, "≤", 12, "%")],
+        ["on the three test paths", *verdict(100 * scores["test"].P_error, "≤", target, "%")],
         speed(output),
     ]
 
@@ -58,5 +58,7 @@ def speed(path: Path) -> list[str]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        rows = fibres(Path(folder)) + (lattice(Path(folder)) if published.FOLDER.is_dir() else [])
+        rows = fibres(Path(folder))
+        if published.FOLDER.is_dir():
+            rows += lattice(Path(folder), "BCC", 12) + lattice(Path(folder), "X", 22)
     table(["what", "measured", "target", ""], rows)

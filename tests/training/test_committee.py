@@ -10,6 +10,7 @@ from dielastic_training.energy.autograd import derivatives, energy_of
 from dielastic_training.energy.network import Network
 from dielastic_training.fits.networks.committee import how_many, rank, split
 from dielastic_training.fits.networks.fitting import calibrate, fit_of
+from dielastic_training.fits.networks.general_basis import GeneralAnsatz
 from dielastic_training.recipe import Recipe
 from dielastic_training.scores.tensors import DataScales
 from tests.support.fibres import AXES, fibre_table
@@ -74,3 +75,14 @@ def test_a_member_must_fit_and_predict_about_as_well_as_the_others():
 
 def test_a_member_that_spoils_the_mean_is_left_out():
     assert how_many(np.array([[1.0, 0], [0, 1.0], [2.0, 2.0]]), 1.5) == 2
+
+
+@pytest.mark.parametrize("cone", ["directions", "factors", "free"])
+def test_a_start_that_looks_at_the_data_is_allowed_and_already_close(cone):
+    data = fibres(40, 1)
+    recipe = Recipe(data=["-"], symmetry="orthotropic", axes=AXES.tolist(), unconstrained=cone == "free")
+    ansatz = GeneralAnsatz(recipe, data, DataScales.of(data, True), None, cone)
+    batch = ansatz.batch(data)
+    theta = ansatz.start_on(batch, np.random.default_rng(0))
+    assert (theta[ansatz.lower_bounds() == 0] >= 0).all()
+    assert ansatz.residuals(theta, batch).norm() < 0.25 * batch.target.norm()

@@ -77,6 +77,10 @@ class Ansatz(ABC):
     @abstractmethod
     def network(self, theta: Tensor) -> Network: ...
 
+    def start_on(self, batch: Batch, random: np.random.Generator) -> Tensor:
+        """A start that may look at the data."""
+        return self.start(random)
+
     def settle(self, theta: Tensor) -> tuple[Tensor, Tensor]:
         """The same energy on a surface in θ that the optimiser must stay on, and its normal, which is zero if none."""
         return theta, torch.zeros_like(theta)

@@ -1,7 +1,7 @@
 """A network on the components of C, cof C and d0 ⊗ d0, averaged over a finite group.
 
 Each node, and the direct terms, has one matrix for each of those three. It is kept positive semi-definite as a sum of
-a ⊗ a over fixed directions with factors ≥ 0, which generalises best, or as L Lᵀ, which can follow any fibre.
+a ⊗ a over fixed directions with factors ≥ 0, as suits struts, or as L Lᵀ, which can follow any fibre.
 
 The stress at rest is one more state in the loss, with a large weight. What is left of it is cancelled exactly.
 """
@@ -19,6 +19,7 @@ from dielastic_training.energy.autograd import derivatives, energy_of, tensor
 from dielastic_training.energy.network import Network
 from dielastic_training.fits.networks.ansatz import Ansatz, Batch, at_rest
 from dielastic_training.fits.networks.balance import Balance
+from dielastic_training.fits.networks.first_nodes import knots, responses, strongest
 from dielastic_training.fits.networks.layers import Layers
 from dielastic_training.recipe import Recipe
 from dielastic_training.scores.tensors import DataScales
@@ -29,6 +30,8 @@ Cone = Literal["directions", "factors", "free"]
 
 # The state at rest counts as this many times all the data.
 REST_WEIGHT = 10
+# A start picks its nodes from this many, of which the sharpest bend within this share of the data's spread.
+CANDIDATES, SHARPEST = 400, 0.1
 _ISOTROPIC_TERMS = ["I1_bar", "I2_bar", "-log(J)", "(J-1)^2"]
 # The cube's three axes, six face diagonals and four space diagonals.
 _DIRECTIONS = np.array(
@@ -59,7 +62,8 @@ class GeneralAnsatz(Ansatz):
             self.spread[family] = self.spread[family[:3]].square().mean().sqrt()
 
         widths = recipe.layers if "layers" in recipe.model_fields_set else [6 if len(group) > 2 else 8]
-        self._layers = Layers([len(self.inputs), *widths], tensor(turnings(self.inputs, group)))
+        self._turnings = tensor(turnings(self.inputs, group))
+        self._layers = Layers([len(self.inputs), *widths], self._turnings)
         self._mean = tensor(turnings([*self.linear, "volumetric"], group).mean(axis=0))
         # Where each matrix's six weights stand among the network's parameters, and where all the others do.
         self._places = self._layers.split(torch.arange(self._layers.size + len(self.linear) + 1))
@@ -79,10 +83,13 @@ class GeneralAnsatz(Ansatz):
         gradients = basis @ gradients
         return Batch(x, gradients, gradients[..., :0], (basis @ target[..., None])[..., 0])
 
+    def _weights(self, p: Tensor) -> Tensor:
+        """The six weights of each matrix, from a row of its parameters."""
+        return torch.einsum("ma,mb,abw->mw", p, p, _QUADRATIC) if self.cone == "factors" else p @ self._linear.T
+
     def _effective(self, theta: Tensor) -> Tensor:
         """The network's own parameters, with the direct terms already averaged."""
-        p = theta[: self._count].view(len(self._matrices), -1)
-        weights = torch.einsum("ma,mb,abw->mw", p, p, _QUADRATIC) if self.cone == "factors" else p @ self._linear.T
+        weights = self._weights(theta[: self._count].view(len(self._matrices), -1))
         whole = torch.cat([weights.flatten(), theta[self._count :]])[self._order]
         return torch.cat([whole[: self._layers.size], whole[self._layers.size :] @ self._mean])
 
@@ -121,6 +128,55 @@ class GeneralAnsatz(Ansatz):
         if self.cone == "directions":  # Each node starts on a few directions, so that the nodes differ.
             p = np.abs(p) * (random.random(p.shape) < 0.25)
         return torch.maximum(torch.cat([tensor(p).flatten(), whole[self._others]]), self.lower_bounds())
+
+    def start_on(self, batch: Batch, random: np.random.Generator) -> Tensor:
+        theta, nodes = self.start(random), len(self._places.output)
+        if len(self._places.layers) > 1:
+            return theta
+        p, weight = self._candidates(random)
+        turned, J = weight @ self._turnings, self.inputs.index("J")
+        bias, components = knots(turned, batch, random), 6 * p.shape[1]
+        # The direct terms are each family's trace, those that are no component, and −J.
+        direct = batch.gradients.flatten(0, 1)
+        traces = direct[:, :components].unflatten(1, (-1, 6))[..., :3].sum(2)
+        others = torch.cat([traces, direct[:, components:], -direct[:, [J]]], dim=1)
+        kept, output, factors = strongest(responses(turned, bias, batch), others, batch.target, nodes)
+
+        whole = torch.zeros(len(self._order), dtype=torch.float64)
+        parameters, of_traces = self._layers.split(whole), factors[: p.shape[1], None]
+        parameters.layers[0][0][:], parameters.layers[0][1][:] = weight[kept], bias[kept]
+        parameters.output[:], parameters.direct[components:] = tensor(output), tensor(factors[p.shape[1] : -1])
+        parameters.direct[J] -= factors[-1]
+        identities = tensor(self._parameters_of(of_traces, np.eye(3)))
+        matrices = torch.cat([p[kept].flatten(), identities.flatten()])
+        if self.cone == "factors":  # A column of L that is exactly zero has no gradient.
+            matrices += 0.03 * theta[: self._count]
+        return torch.cat([matrices, whole[self._others]])
+
+    def _candidates(self, random: np.random.Generator) -> tuple[Tensor, Tensor]:
+        """Nodes that follow one direction in some of the families: their matrices' parameters, and all weights."""
+        shape = CANDIDATES, len(places(self.inputs))
+        sharpness = SHARPEST ** -random.random((CANDIDATES, 1))
+        used = (random.random(shape) < 0.4) | np.eye(shape[1], dtype=bool)[random.integers(shape[1], size=CANDIDATES)]
+        sizes = (used * sharpness * random.random(shape))[..., None]
+        if self.cone == "directions":
+            p = sizes * np.eye(len(_DIRECTIONS))[random.integers(len(_DIRECTIONS), size=shape)]
+        else:
+            a = random.normal(size=(*shape, 3, 1))
+            p = self._parameters_of(sizes, a * np.eye(3)[0] / np.linalg.norm(a, axis=2, keepdims=True))
+        weight = torch.zeros(CANDIDATES, len(self.inputs), dtype=torch.float64)
+        weight[:, : 6 * shape[1]] = self._weights(tensor(p).flatten(0, 1)).reshape(CANDIDATES, -1)
+        of_J = sharpness[:, 0] * random.normal(scale=0.5, size=CANDIDATES) * (random.random(CANDIDATES) < 0.5)
+        weight[:, self.inputs.index("J")] = tensor(of_J)
+        return tensor(p), weight
+
+    def _parameters_of(self, sizes: Array, L: Array) -> Array:
+        """Those of sizes · L Lᵀ, for a lower triangle L. On fixed directions only L = I is possible."""
+        if self.cone == "directions":
+            return sizes * np.full(len(_DIRECTIONS), 3 / len(_DIRECTIONS))
+        if self.cone == "factors":
+            return np.sqrt(sizes) * np.einsum("...ij,aij->...a", L, _UNITS)
+        return sizes * weights_of(L @ L.swapaxes(-1, -2))
 
     def revive(self, theta: Tensor, random: np.random.Generator) -> Tensor:
         dead, places = self._layers.split(self._effective(theta)).output == 0, self._places.layers[-1]

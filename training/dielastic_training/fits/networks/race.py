@@ -35,7 +35,7 @@ def run_start(ansatz: Ansatz, data: Dataset, number: int, steps: int, advance: A
     recipe, batch = ansatz.recipe, ansatz.batch(data)
     random = np.random.default_rng([recipe.seed, number])
     if not recipe.paper:
-        theta, losses = minimise(ansatz, batch, ansatz.start(random), steps, random, advance)
+        theta, losses = minimise(ansatz, batch, ansatz.start_on(batch, random), steps, random, advance)
         return Start(ansatz, theta.numpy(), losses)
 
     def loss_of(theta: Tensor, rows: Tensor) -> Tensor:
