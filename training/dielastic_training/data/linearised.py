@@ -11,6 +11,7 @@ import numpy as np
 
 from dielastic import Model
 from dielastic.arrays import Array, Mask
+from dielastic.experiments.law import REST
 from dielastic.experiments.specimens import controls, solve_curves
 from dielastic.tables.curves import Curves, orientations
 from dielastic.tensors import cofactor, stack, unstack
@@ -64,7 +65,10 @@ class Linearised:
 
     def weights(self) -> Array:
         least = electric_stress(self.states[:, :12], self.states[:, 12:])
-        return weights_of(sizes_of(self.curves), least, numbered_paths(self.curves))
+        weights = weights_of(sizes_of(self.curves), least, numbered_paths(self.curves))
+        # Every model is right at rest. A stress that was read there would only make other errors look small.
+        weights[(self.states[:, :12] == REST).all(axis=1)] = 0
+        return weights
 
     def observations(self, weights: Array) -> Observations:
         """Of the change in the model that would remove the misfit."""

@@ -57,7 +57,9 @@ class Descent:
 
     def regression(self, data: Observations, weights: Array) -> Regression:
         """Of observations of these curves' entries that have these weights, and of the tensors."""
-        others = np.array([each.shape[weights > 0] for each in self.artefacts]).reshape(-1, len(data)).T
+        others = np.zeros((len(data), len(self.artefacts)))
+        for column, artefact in zip(others.T, self.artefacts, strict=True):
+            column[:] = artefact.shape[weights > 0]
         if self.tensors:
             data, others = Observations.joined([data, self.tensors]), np.pad(others, ((0, len(self.tensors)), (0, 0)))
         regression = Regression.of(self.dictionary, data, others, [each.fee for each in self.artefacts])

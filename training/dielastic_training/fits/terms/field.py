@@ -11,7 +11,7 @@ from dielastic.tables.curves import Curves
 from dielastic_training.data.artefacts import starts_at_zero
 from dielastic_training.data.linearised import CHARGE, isochoric, measured
 from dielastic_training.data.measurements import rows_of_each, under_field
-from dielastic_training.data.observations import Observations, electric_stress
+from dielastic_training.data.observations import STRESS, Observations, electric_stress
 from dielastic_training.energy.dielectric import PROBING
 from dielastic_training.fits.terms.descent import Estimate
 from dielastic_training.fits.terms.dictionary import FieldTerms
@@ -118,17 +118,22 @@ def _between_like_curves(curves: Curves) -> float:
 
 
 def uncertainty(estimate: Estimate) -> float:
-    """Of the permittivity at rest, relative to it: how far it moves among the fits that are as good."""
+    """Of the permittivity at rest, relative to it: how far it moves among the fits that are as good.
+
+    Those may have any mechanical terms and any stray capacitance, but no other kind of dielectric or of zero.
+    """
     regression = estimate.regression
+    on_stress = regression.matrix[regression.data.kinds == STRESS, len(regression.dictionary.terms) :].any(axis=0)
+    barred = np.append(regression.dictionary.is_electric, on_stress) & (estimate.factors == 0)
     u = np.append(np.eye(3), [0, 0, 1e-6 * regression.dictionary.scales.d0])[None]
     probe = Observations.probes(u, np.eye(12)[CHARGE:])
     field = regression.dictionary.responses(probe)[0] @ estimate.factors[: len(regression.dictionary.terms)]
-    return float(np.abs(regression.band(estimate.factors, probe)).max() / field) if field else np.inf
+    return float(np.abs(regression.band(estimate.factors, probe, barred)).max() / field) if field else np.inf
 
 
 def doubts(curves: Curves, spread: float) -> list[str]:
     """`spread` is the permittivity's uncertainty."""
-    by = f"±{percent(spread)}" if spread < 1 else "more than a factor of 2"
+    by = f"±{percent(spread)}" if spread < 0.9 else "more than a factor of 2"
     if not only_strips(curves):
         unsure = f"The curves leave the permittivity uncertain by {by}. A capacitance over a wide stretch would fix it."
         return [unsure] if spread > UNSURE else []

@@ -42,6 +42,7 @@ class Regression:
         weighted /= max(float(np.linalg.norm(data.weights * data.sizes)), 0.5)
         if len(weighted) > weighted.shape[1]:  # No more rows than columns, however many were measured.
             weighted = np.asarray(np.linalg.qr(weighted, mode="r"))
+        weighted = np.asfortranarray(weighted)  # The search takes it column by column.
         prices = Prices(
             np.append(own.parameters, np.ones(extra)),
             np.append(own.families, -2 - np.arange(extra)),
@@ -83,14 +84,15 @@ class Regression:
         spare = max(self.problem.count - np.count_nonzero(factors), 1)
         return float(max(spare * (1 - correlation) / (1 + correlation), min(spare, 4)))
 
-    def band(self, factors: Array, probes: Observations) -> Array:
+    def band(self, factors: Array, probes: Observations, barred: Mask | None = None) -> Array:
         """The least and the largest change of each probe, as two rows, among the fits that are as good.
 
         Each of a few probes is pulled up and down, over the whole dictionary, until the fit is no longer as good.
         """
         problem, responses = self.problem, np.pad(self.dictionary.responses(probes), ((0, 0), (0, len(self.fees))))
         limit = problem.loss(factors) * (1 + AS_WELL / self.independent_count(factors))
-        matrix = problem.matrix * ~np.pad(unresolved(self.dictionary, self.data), (0, len(self.fees)))
+        left_out = np.pad(unresolved(self.dictionary, self.data), (0, len(self.fees)))
+        matrix = problem.matrix * ~(left_out if barred is None else left_out | barred)
         changes = [np.zeros(len(responses))]
         for row in responses[np.unique(np.linspace(0, len(responses) - 1, 4).round().astype(int))]:
             row = row / (abs(row @ factors) + 1e-300) * np.sign(row @ factors) * matrix.any(axis=0)

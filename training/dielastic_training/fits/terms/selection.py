@@ -12,7 +12,7 @@ from dielastic.arrays import Array, Indices
 
 # No term is added to gain on a relative error below this.
 EXACT = 1e-4
-_CANDIDATES = 8
+_CANDIDATES, _WORTH_A_STEP = 8, 0.01
 
 
 class Prices(NamedTuple):
@@ -41,7 +41,8 @@ class Problem:
     elsewhere: Array
 
     def loss(self, factors: Array) -> float:
-        return float(np.square(self.matrix @ factors - self.target).sum()) + EXACT**2
+        used = np.flatnonzero(factors)
+        return float(np.square(self.matrix[:, used] @ factors[used] - self.target).sum()) + EXACT**2
 
     def criterion(self, factors: Array) -> float:
         """Lower is better. Of two equal fits the simpler wins, and the one that is tamer elsewhere."""
@@ -81,17 +82,21 @@ def select(problem: Problem, simplest: Sequence[int], starts: Sequence[Sequence[
     @cache
     def grown(terms: frozenset[int]) -> list[frozenset[int]]:
         basis = np.linalg.qr(unit[:, sorted(terms)])[0]
-        new = candidates - basis @ (basis.T @ candidates)
-        gains = problem.target @ new / (np.linalg.norm(new, axis=0) + 1e-9)
+        residual, shared = problem.target - basis @ (problem.target @ basis), basis.T @ candidates
+        gains = residual @ candidates / np.sqrt(np.maximum(1 - np.square(shared).sum(axis=0), 1e-13))
         promising = {*allowed[np.argsort(-gains)[:_CANDIDATES]].tolist(), *permitted.intersection(simplest)}
         return [terms | {each} for each in sorted(promising - terms)]
 
     def descend(choice: _Choice) -> _Choice:
         terms = frozenset(choice.terms)
         fewer = [terms - {dropped} for dropped in choice.terms]
-        trials = [*filter(None, fewer), *(each for start in (terms, *fewer) for each in grown(start))]
-        best = min(map(fit, trials), key=lambda each: each.criterion, default=choice)
-        return descend(best) if best.criterion < choice.criterion - 1e-6 else choice
+        # Swaps are many, so they are tried only when no single term can be dropped or added.
+        for bases, others in (([terms], filter(None, fewer)), (fewer, ())):
+            trials = [*others, *(each for base in bases for each in grown(base))]
+            best = min(map(fit, trials), key=lambda each: each.criterion, default=choice)
+            if best.criterion < choice.criterion - _WORTH_A_STEP:
+                return descend(best)
+        return choice
 
     ends = [descend(fit(frozenset(permitted.intersection(terms)))) for terms in starts]
     return min(ends, key=lambda each: each.criterion).factors
