@@ -21,7 +21,7 @@ from dielastic_training.data.measurements import Measurements, load_measurements
 from dielastic_training.export.verified import export
 from dielastic_training.generation.run import discard
 from dielastic_training.recipe import SETS, Given, Recipe, make_recipe
-from dielastic_training.report.curves import curve_report
+from dielastic_training.report.comparison import compare
 from dielastic_training.report.page import render_report
 from dielastic_training.report.terminal import summary
 
@@ -50,11 +50,11 @@ def train(
             outcome = calibrate_on(recipe, sets, warnings)
 
         content = export(outcome.network)
-        model, curves = Model(content, output.stem if output else "model"), curve_report(outcome)
-        lines = summary(outcome, model.card, curves)
+        model, comparison = Model(content, output.stem if output else "model"), compare(outcome)
+        lines = summary(outcome, model.card, comparison)
         if output:
             network_file, report_file = output.with_suffix(".json"), output.with_suffix(".html")
-            write_bytes(report_file, render_report(model.card, outcome, curves))
+            write_bytes(report_file, render_report(model.card, outcome, comparison))
             write_bytes(network_file, outcome.network.to_json())
             write_bytes(output, content)
     show(lines, model.card.warnings)

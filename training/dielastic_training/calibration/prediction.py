@@ -18,7 +18,7 @@ from dielastic_training.scores.curves import CurveFit
 
 POINTS, MIXTURES = 40, 400
 # The principal stretches of each test, as its stretch or shear grows.
-_STRETCHES = {
+STRETCHES = {
     "uniaxial": lambda x: (x, x**-0.5, x**-0.5),
     "equibiaxial": lambda x: (x, x, x**-2),
     "pure-shear": lambda x: (x, 1, 1 / x),
@@ -41,17 +41,18 @@ class Prediction:
 
 def predict(model: Model, fitted: Fitted, fit: CurveFit) -> list[Prediction]:
     """Each standard test along X1, with no field."""
-    predictions = []
-    for test in _STRETCHES:
-        rest, end = float(test != "simple-shear"), _end_of(test, fit)
-        specimen = linearised(_specimen(test, np.linspace(rest, end, POINTS + 1)[1:]), model)
-        if not len(specimen.curves):
-            continue
-        entries = ~np.isnan(measured(specimen.curves))
-        stress = predicted(specimen.states)[entries]
-        band = stress + fitted.band(specimen.observations(1.0 * entries)) if fitted.band else None
-        predictions.append(Prediction(test, specimen.curves.columns["stretch_1" if rest else "shear"], stress, band))
-    return predictions
+    predictions = (predict_test(model, fitted, test, _end_of(test, fit)) for test in STRETCHES)
+    return [each for each in predictions if len(each.strain)]
+
+
+def predict_test(model: Model, fitted: Fitted, test: str, end: float, angle: float = 0.0) -> Prediction:
+    """From rest, which is left out, to the stretch or shear `end`, without the points that the model cannot reach."""
+    rest = float(test != "simple-shear")
+    specimen = linearised(_specimen(test, np.linspace(rest, end, POINTS + 1)[1:], angle), model)
+    entries = ~np.isnan(measured(specimen.curves))
+    stress = predicted(specimen.states)[entries]
+    band = stress + fitted.band(specimen.observations(1.0 * entries)) if fitted.band and len(stress) else None
+    return Prediction(test, specimen.curves.columns["stretch_1" if rest else "shear"], stress, band)
 
 
 def _end_of(test: str, fit: CurveFit) -> float:
@@ -64,15 +65,16 @@ def _end_of(test: str, fit: CurveFit) -> float:
     largest, size = max(seen.max(), 1.05), np.square(seen).sum(axis=1).max(initial=3.005)
 
     def excess(x: float) -> float:
-        stretches = np.array(_STRETCHES[test](x))
+        stretches = np.array(STRETCHES[test](x))
         return float(max(stretches[0] / largest, stretches @ stretches / size) - 1)
 
     return float(brentq(excess, rest, largest + 1))
 
 
-def _specimen(test: str, strain: Array) -> Curves:
+def _specimen(test: str, strain: Array, angle: float) -> Curves:
     columns = {name: np.full(len(strain), np.nan) for name in COLUMNS}
     columns |= {"shear" if test == "simple-shear" else "stretch_1": strain, "stress_1": 0 * strain}
+    columns["angle"] = np.full(len(strain), angle)
     return Curves(Path(test), np.arange(len(strain)), np.full(len(strain), test), columns, np.full(len(strain), test))
 
 

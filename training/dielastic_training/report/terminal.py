@@ -4,17 +4,21 @@ from dielastic.card import Card
 from dielastic.console import counted, percent
 from dielastic_training.calibration.description import CONSTANTS
 from dielastic_training.calibration.pipeline import Outcome
-from dielastic_training.report.curves import CurveReport
+from dielastic_training.report.actuation import actuate, is_electric
+from dielastic_training.report.comparison import Comparison
 from dielastic_training.scores.curves import CurveFit
 from dielastic_training.scores.tensors import Fit
 
 
-def summary(outcome: Outcome, card: Card, curves: CurveReport | None) -> list[str]:
+def summary(outcome: Outcome, card: Card, comparison: Comparison | None) -> list[str]:
     """Without the warnings."""
     lines = [_errors(name, fit, card) for name, fit in outcome.fits.items()]
     lines += [f"{key}: {card.provenance[key]}" for key in ("basis", *CONSTANTS) if key in card.provenance]
-    if curves:
-        lines += curves.summary
+    if comparison and comparison.classical:
+        errors = ", ".join(f"{each.model.name}: {each.errors.overall.rms:.3g}" for each in comparison.classical)
+        lines.append(f"errors of the classical models: {errors}")
+    if is_electric(outcome):
+        lines.append(f"free film: {actuate(outcome.model, outcome.network).sentence(card.column_units)}")
     if outcome.verdict.advice and outcome.verdict.advice not in card.warnings:
         lines.append(outcome.verdict.advice)
     return [*lines, *map(str, outcome.findings), f"verdict: {outcome.verdict}"]
