@@ -149,7 +149,7 @@ def test_the_report_stands_alone_and_shows_text_as_text(tmp_path, page):
     page.on("request", lambda request: requests.append(request.url))
     page.goto((tmp_path / "model.html").as_uri())
     assert page.inner_text("body").count(markup) >= 2
-    assert page.eval_on_selector_all("img", "all => all.map(image => image.naturalWidth > 0)") == [True] * 3
+    assert page.eval_on_selector_all("img", "all => all.map(image => image.naturalWidth > 0)") == [True] * 7
     assert len([url for url in requests if not url.startswith("data:")]) == 1
 
 

@@ -126,7 +126,7 @@ def test_the_report_shows_curves_and_keeps_their_names_as_text(tmp_path, page):
     page.goto((tmp_path / "model.html").as_uri())
     text = page.inner_text("body")
     assert all(each in text for each in ("<script>alert(1)</script>", "Ogden", "relative 4.", "would help most"))
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 10
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
 from dielastic import Model
 from dielastic.experiments.simulation import Simulation
 from dielastic_training.calibration.pipeline import Outcome
@@ -64,14 +62,13 @@ def is_electric(outcome: Outcome) -> bool:
     return outcome.model.card.electric_response_calibrated
 
 
-def actuate(model: Model, network: Network, prestretch: float = 1.0) -> Actuation:
-    """It raises no error, since a calibration must not be lost over a figure in its report."""
-    load = 0.0 if prestretch == 1 else np.nan
+def actuate(model: Model, network: Network, prestretch: float = 1.0, load: float = 0.0) -> Actuation:
+    """Without a load, the one for the prestretch is found. No error is raised, as it would lose the calibration."""
     try:
         modulus, permittivity = shear_modulus(network), permittivity_of(network)
         if not permittivity or modulus <= 0:
             return Actuation(load, None, "the model is not stable at rest.")
-        if prestretch != 1:
+        if prestretch != 1 and not load:
             stretched = model.simulate(f"F11=1:{prestretch},F22=1:{prestretch},{_FREE},states=2").P[1]
             load = float(f"{(stretched[0, 0] + stretched[1, 1]) / 2:.2g}")
         charge = (_REACH * prestretch) ** 3 * (permittivity * modulus) ** 0.5
@@ -84,14 +81,17 @@ def actuate(model: Model, network: Network, prestretch: float = 1.0) -> Actuatio
 def films(outcome: Outcome) -> list[tuple[Actuation, Actuation | None]]:
     """The free film and the loaded ones. Unless the model is an ideal dielectric, each comes with one that is."""
     network, permittivity = outcome.network, permittivity_of(outcome.network)
-    ideal = draft(as_ideal(network, permittivity)) if permittivity and not is_ideal(network) else None
-    return [
-        (actuate(outcome.model, network, each), actuate(ideal, network, each) if ideal else None)
-        for each in (1.0, *PRESTRETCHES)
-    ]
+    own = {each: actuate(outcome.model, network, each) for each in (1.0, *PRESTRETCHES)}
+    if not permittivity or is_ideal(network):
+        return [(film, None) for film in own.values()]
+    try:
+        ideal = draft(_as_ideal(network, permittivity))
+    except Exception as error:
+        return [(film, Actuation(film.load, None, str(error))) for film in own.values()]
+    return [(film, actuate(ideal, network, prestretch, film.load)) for prestretch, film in own.items()]
 
 
-def as_ideal(network: Network, permittivity: float) -> Network:
+def _as_ideal(network: Network, permittivity: float) -> Network:
     """With so large a scale of d0, every input is as it is with no field, and only the ideal dielectric's term acts."""
     scales = Scales(stress=network.scales.stress, d0=1e9 * network.scales.d0)
     linear = network.linear | {"I5/J": scales.d0**2 / (2 * permittivity * scales.stress)}

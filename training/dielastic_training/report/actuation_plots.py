@@ -21,7 +21,7 @@ def actuation_plot(film: Actuation, ideal: Actuation | None, units: Mapping[str,
         axes.plot(stretch, np.where(outside, np.nan, field), color="C0", lw=2, label="in the calibrated range")
     if outside.any():
         joined = np.convolve(outside, np.ones(3))[1:-1] > 0
-        axes.plot(stretch, np.where(joined, field, np.nan), "--", color="0.45", lw=1.2, label="outside it")
+        axes.plot(stretch, np.where(joined, field, np.nan), "--", color="0.45", lw=1.2, label="outside the range")
     if pull_in := path.pull_in:
         face = "C3" if pull_in.in_range else "white"
         axes.plot(pull_in.F[0, 0], pull_in.value, "o", color="C3", mfc=face, label="pull-in", zorder=3)

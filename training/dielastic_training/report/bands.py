@@ -25,7 +25,7 @@ class Band:
     fits: Array | None  # The least and the largest stress of the equally good fits, as two rows.
     scatter: Array | None  # The same, two standard deviations further out.
     points: Array  # The measured strains and stresses, as two rows.
-    openness: float | None  # The mean width of `fits` in tension, as the verdict has it.
+    openness: float | None  # The mean width of `fits` in tension along X1, as the verdict has it.
 
     @property
     def inside(self) -> int:
@@ -65,7 +65,7 @@ def _band(outcome: Outcome, fit: CurveFit, along_X1: Prediction, angle: float, r
     if (strained := points[0] != rest).any():
         errors = fit.errors[rows, int(sheared)][strained]
         scatter = table[2:] + [[-2], [2]] * deviation(errors, points[1, strained] + errors, table[1])
-    openness = parts[-1].openness if has_band else None
+    openness = along_X1.openness if has_band and not angle else None
     return Band(test, angle, table[0], table[1], table[2:] if has_band else None, scatter, points, openness)
 
 

@@ -12,6 +12,8 @@ from dielastic_training.data.linearised import CHARGE, LATERAL, measured, predic
 from dielastic_training.report.drawing import as_url, draw_points, new_axes, with_unit
 
 _LINE_POINTS = 100
+# An axis spans at least this share of its values, or a constant would look badly fitted.
+_LEAST_SPAN = 0.1
 _LABELS = {
     "stretch_1": "stretch",
     "stretch_2": "stretch 2",
@@ -48,6 +50,9 @@ def curve_plots(model: Model, curve: Curves, units: Mapping[str, str]) -> dict[s
                 draw_points(axes, curve.columns[driver], values[:, at], f"measured{name}", color)
                 style = "-" if ordered else "+"
                 axes.plot(line.columns[driver], modelled[:, at], style, color=color, lw=1.2, label=f"model{name}")
+            low, high = axes.get_ylim()
+            middle, half = (low + high) / 2, max(high - low, _LEAST_SPAN * abs(low + high) / 2) / 2
+            axes.set_ylim(middle - half, middle + half)
             plots[quantity] = as_url(axes)
     return plots
 

@@ -20,10 +20,10 @@ def with_unit(label: str, unit: str | None) -> str:
 
 def new_axes(x_label: str, y_label: str, second_axis: bool = False) -> Axes:
     """The margins are fixed, since fitting them to the labels takes as long as the drawing."""
-    axes = Figure((4.2, 3.5)).add_axes((0.18, 0.135, 0.66 if second_axis else 0.79, 0.685))
+    axes = Figure((4.2, 3.5)).add_axes((0.2, 0.135, 0.65 if second_axis else 0.76, 0.685))
     keep_as_text(axes.set_xlabel(x_label))
     keep_as_text(axes.set_ylabel(y_label))
-    axes.ticklabel_format(scilimits=(-2, 4), useOffset=False)
+    axes.ticklabel_format(scilimits=(-3, 4), useOffset=False)
     axes.locator_params(nbins=5)
     axes.grid(color="0.92")
     axes.set_axisbelow(True)
