@@ -1,5 +1,6 @@
 """What the data leaves open: how far equally good fits differ from the model where nothing was measured."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from dielastic_training.scores.curves import CurveFit
 
 POINTS, MIXTURES = 40, 400
 # The principal stretches of each test, as its stretch or shear grows.
-STRETCHES = {
+STRETCHES: dict[str, Callable[[float], tuple[float, float, float]]] = {
     "uniaxial": lambda x: (x, x**-0.5, x**-0.5),
     "equibiaxial": lambda x: (x, x, x**-2),
     "pure-shear": lambda x: (x, 1, 1 / x),

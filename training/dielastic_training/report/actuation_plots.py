@@ -31,6 +31,8 @@ def actuation_plot(film: Actuation, ideal: Actuation | None, units: Mapping[str,
     axes.set_ylim(0, min(axes.get_ylim()[1], 2 * pull_in.value if pull_in and pull_in.value > 0 else np.inf))
     if volts_per_metre:
         kilovolts = volts_per_metre * EXAMPLE_THICKNESS * 1e-9
-        voltage = axes.secondary_yaxis("right", (lambda e0: e0 * kilovolts, lambda kV: kV / kilovolts))
+        voltage = axes.secondary_yaxis(
+            "right", (lambda e0: np.multiply(e0, kilovolts), lambda kV: np.divide(kV, kilovolts))
+        )
         voltage.set_ylabel(f"voltage across {EXAMPLE_THICKNESS} µm [kV]")
     return as_url(axes)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dielastic.arrays import Array
+from dielastic.arrays import Array, Indices
 from dielastic_training.calibration.pipeline import Outcome
 from dielastic_training.calibration.prediction import Prediction, predict_test
 from dielastic_training.data.measurements import under_field
@@ -48,7 +48,7 @@ def bands(outcome: Outcome, fit: CurveFit) -> list[Band]:
     return found
 
 
-def _band(outcome: Outcome, fit: CurveFit, along_X1: Prediction, angle: float, rows: Array) -> Band:
+def _band(outcome: Outcome, fit: CurveFit, along_X1: Prediction, angle: float, rows: Indices) -> Band:
     test, sheared = along_X1.test, along_X1.test == "simple-shear"
     rest, columns = float(not sheared), fit.curves.columns
     points = np.array([columns["shear" if sheared else "stretch_1"][rows], columns["stress_1"][rows]])
@@ -64,7 +64,7 @@ def _band(outcome: Outcome, fit: CurveFit, along_X1: Prediction, angle: float, r
     has_band, scatter = bool(parts) and parts[-1].band is not None, None
     if (strained := points[0] != rest).any():
         errors = fit.errors[rows, int(sheared)][strained]
-        scatter = table[2:] + [[-2], [2]] * deviation(errors, points[1, strained] + errors, table[1])
+        scatter = table[2:] + np.array([[-2], [2]]) * deviation(errors, points[1, strained] + errors, table[1])
     openness = along_X1.openness if has_band and not angle else None
     return Band(test, angle, table[0], table[1], table[2:] if has_band else None, scatter, points, openness)
 
