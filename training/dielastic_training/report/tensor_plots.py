@@ -53,7 +53,7 @@ def _plot(
         driver_unit = units.get("d0") if abscissa[0] in GROUPS["d0"] else None
         axes = new_axes(with_unit(abscissa[0], driver_unit), with_unit(name, units.get(name)))
     else:
-        axes = new_axes(*(with_unit(f"{name}, {source}", units.get(name)) for source in ("data", "model")))
+        axes = new_axes(with_unit(f"{name}, data", units.get(name)), with_unit(f"{name}, model", units.get(name)))
         axes.axline((0, 0), slope=1, color="0.3", lw=0.8)
     sizes = np.maximum(np.abs(true), np.abs(predicted)).max(axis=0)
     for column in np.flatnonzero(sizes >= 1e-3 * sizes.max()):
