@@ -9,10 +9,13 @@ from scipy.spatial.transform import Rotation
 from dielastic import Model
 from dielastic_training.energy.network import Network
 from dielastic_training.export.build import build
+from dielastic_training.symmetries import INVARIANTS
 
 ISOTROPIC = ["I1", "I2", "J", "-J", "I4", "I5"]
 TRANSVERSE = [*ISOTROPIC, "J1_ti", "J2_ti", "J3_ti"]
 CUBIC = [*ISOTROPIC, "J1_cub", "J2_cub", "J3_cub"]
+# All but the two sharpest norms, whose precision has a test of its own.
+EVERY = [name for name in INVARIANTS if not name.startswith("norm64")]
 TILTED = np.array([1.0, -2.0, 2.0]) / 3
 TILTED_AXES = Rotation.from_rotvec([0.3, -0.5, 0.8]).as_matrix()
 

@@ -103,7 +103,9 @@ def test_paths_with_no_stress(tmp_path):
     free = "field,d0_3=0:1e-3,P12=0,P13=0,P23=0,states=20"
     rows, labels = generate(SI, [free, "F11=1,states=3", "uniaxial,states=20", "shear,states=20"], None, tmp_path)
     assert np.abs(rows[:23, 12:21]).max() < 1e-3
-    assert trained(tmp_path, as_tensors(rows), {"path": labels}, steps=60).card.warnings == []
+    card = trained(tmp_path, as_tensors(rows), {"path": labels}, steps=60).card
+    (warning,) = card.warnings  # Each of so few paths holds what no other does.
+    assert card.scores["calibration"].P_error < 0.01 and warning.startswith("A fit without one load path")
 
 
 def test_mechanical_data_says_so(tmp_path):

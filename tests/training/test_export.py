@@ -24,6 +24,15 @@ def test_each_invariant_alone_in_pytorch_and_in_onnx(name):
         assert_close(in_onnx[output], expected)
 
 
+@pytest.mark.parametrize("name", ["norm64(F)", "norm64(H)"])
+def test_the_sharpest_norms_lose_few_digits_near_rest_and_never_overflow(name):
+    fields = network(["I1"], [], linear={name: 1.0})
+    model, (F, d0) = model_of(fields), states(20, strain=1e-3)
+    assert_close(model.evaluate(F, d0, tangent=True).tangent, autograd(fields, F, d0)["tangent"], 4e-10)
+    plain, far = model_of(network(["I1"], [])), np.diag([1e6, 1, 1e-6])
+    assert model.evaluate(far).P[0, 0] - plain.evaluate(far).P[0, 0] == pytest.approx(1, rel=1e-6)
+
+
 @pytest.mark.parametrize("layer", [0, 1, 2])
 @pytest.mark.parametrize("share", [0.6, 1])
 def test_weights_of_zero_are_pruned_without_changing_the_result(layer, share):

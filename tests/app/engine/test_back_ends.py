@@ -9,9 +9,9 @@ import pytest
 
 import dielastic
 from dielastic.compiler.llvm import machine
-from dielastic_training.symmetries import INVARIANTS
 from tests.support.networks import (
     CUBIC,
+    EVERY,
     TILTED_AXES,
     TRANSVERSE,
     assert_close,
@@ -29,7 +29,7 @@ NETWORKS = {
     "transverse": network(TRANSVERSE, direction=[1, -2, 2], card={"calibration_range": BOUNDS}),
     "cubic": network(CUBIC, (5, 4, 3), axes=TILTED_AXES.tolist(), volumetric={"kind": "compressible", "alpha": 1}),
     "wide": network(TRANSVERSE, (16, 16), direction=[0, 0, 1], linear={"I4": 0.1}),
-    "every invariant": network(INVARIANTS, (3,), direction=[0, 1, 1], polyconvex=False),
+    "every invariant": network(EVERY, (3,), direction=[0, 1, 1], polyconvex=False),
     "saturated": SATURATED,
 }
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import tritonclient.http as triton
 
-from dielastic_training.symmetries import INVARIANTS
 from tests.support import published
 from tests.support.networks import (
     CUBIC,
+    EVERY,
     ISOTROPIC,
     TILTED,
     TILTED_AXES,
@@ -43,7 +43,7 @@ NETWORKS = {
     "deep": network(CUBIC, (5, 1, 4)),
     "no-hidden-layer": network(ISOTROPIC, ()),
     "every-invariant": network(
-        INVARIANTS,
+        EVERY,
         direction=[3, 0, 4],
         axes=TILTED_AXES.tolist(),
         I6_star={"alpha": 0.2, "beta": 0.7},

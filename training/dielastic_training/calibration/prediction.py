@@ -62,8 +62,11 @@ def _end_of(test: str, fit: CurveFit) -> float:
     own = fit.curves.columns["stretch_1" if rest else "shear"][fit.curves.tests == test]
     if own.max(initial=0) > rest:
         return float(own.max())
+    if rest and own.min(initial=1) < 1:
+        return float(own.min())
     seen = np.linalg.svd(fit.states[fit.solved, :9].reshape(-1, 3, 3), compute_uv=False)
-    largest, size = max(seen.max(), 1.05), np.square(seen).sum(axis=1).max(initial=3.005)
+    seen = np.vstack([seen / np.cbrt(seen.prod(axis=1, keepdims=True)), np.ones(3)])  # Without a change of volume.
+    largest, size = max(seen.max(), 1.05), max(np.square(seen).sum(axis=1).max(), 3.005)
 
     def excess(x: float) -> float:
         stretches = np.array(STRETCHES[test](x))

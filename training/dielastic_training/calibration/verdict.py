@@ -121,7 +121,7 @@ def _advice(fitted: Fitted, predictions: list[Prediction]) -> tuple[str, bool]:
     more = "more points of " if (curves.tests == widest.test).any() else ""
     spread = "more than 100%" if widest.openness > 1 else percent(widest.openness)
     advice = (
-        f"The test that would help most is {more}{widest.test}, to {widest.strain[-1]:.2g}: "
+        f"The test that would help most is {more}{widest.test}, to {widest.strain[-1]:.3g}: "
         f"models that fit equally well differ there by {spread}."
     )
     return advice, widest.openness > POOR_PATH

@@ -57,10 +57,10 @@ class CurveFit:
     @property
     def working_error(self) -> float | None:
         """Of the stresses up to the working stretch, relative to those."""
-        largest = np.linalg.svd(self.states[:, :9].reshape(-1, 3, 3), compute_uv=False)[:, 0]
-        rows = largest <= WORKING_STRETCH * (1 + 1e-9)
+        stretches = np.linalg.svd(self.states[:, :9].reshape(-1, 3, 3), compute_uv=False)
+        rows = stretches[:, 0] <= WORKING_STRETCH * (1 + 1e-9)
         size = _rms(self.sizes[rows, :9])
-        return _rms(self.errors[rows, :9]) / size if size and (largest[rows] > 1.001).any() else None
+        return _rms(self.errors[rows, :9]) / size if size and (np.ptp(stretches[rows], axis=1) > 1e-3).any() else None
 
     @property
     def width_error(self) -> float | None:
