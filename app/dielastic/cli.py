@@ -155,6 +155,9 @@ def import_(
     compression: Annotated[
         bool | None, Option("--compression/--tension", help="What positive numbers mean. [default: by the headings]")
     ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw what was kept and dropped, as .svg or .html.")
+    ] = None,
 ) -> None:
     """Turn a testing machine's file into a curve table, in MPa, V/µm and C/m², and say how it was read."""
     flags = dict(locals())

@@ -5,7 +5,7 @@ import numpy as np
 from dielastic.arrays import Array, Indices
 from dielastic.console import counted
 from dielastic.errors import InvalidFile
-from dielastic.laboratory.account import Account
+from dielastic.laboratory.account import Account, Points
 from dielastic.laboratory.branches import Branches, turning_points
 from dielastic.laboratory.choices import Choices
 from dielastic.laboratory.conversion import Conversion
@@ -41,6 +41,7 @@ def make_curve(
         account.note(f"Specimen: {', '.join(specimen.used.values())}.")
     if test != "biaxial" and "stretch_2" in columns:
         _check_second_stretch(place, test, columns[name], columns.pop("stretch_2"))
+    account.measured.append(Points(rows, dict(columns)))
 
     x, driven = columns[name] - rest, convert.is_driven(volts)
     stress = columns.get("stress_1", np.full(len(rows), np.nan))

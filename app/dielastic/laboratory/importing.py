@@ -1,6 +1,7 @@
 """`dielastic.import_curves`, which `dielastic import` wraps."""
 
 from collections.abc import Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,11 @@ from dielastic.errors import InvalidRequest, brief
 from dielastic.files import check_distinct
 from dielastic.laboratory.choices import Choices, Listed
 from dielastic.laboratory.machine_file import read_machine_file
+from dielastic.laboratory.picture import check_picture_path, draw, write_picture
 from dielastic.tables.curve_file import check_curves_path, write_curves
 from dielastic.tables.curve_mapping import Curves
+
+_CURVES_IN_A_NOTEBOOK = 20
 
 
 def import_curves(
@@ -31,6 +35,7 @@ def import_curves(
     compression: bool | None = None,
     tension: bool | None = None,
     output: str | PathLike[str] | None = None,
+    plot: str | PathLike[str] | None = None,
 ) -> Curves:
     """The curves of a testing machine's file, in MPa, V/µm and C/m². The keywords are the flags of `dielastic import`.
 
@@ -49,12 +54,25 @@ def import_curves(
     if target:
         check_curves_path(target)
         check_distinct([target], [path])
+    picture = None if plot is None else _path("plot", plot)
+    if picture:
+        check_picture_path(picture)
+        check_distinct([picture], [path])
+        if target and picture.resolve() == target.resolve():
+            raise InvalidRequest(f"{picture}: is also the output, which would be lost. Give --plot another name.")
     curves, account = read_machine_file(path, choices)
     report(account.lines, curves.warnings)
     if target:
         write_curves(target, curves)
-        report([f"Wrote {counted(len(curves), 'point')} to {target}."])
-    return Curves(curves)
+        advice = "" if picture else " --plot FILE.svg draws what was kept and dropped."
+        report([f"Wrote {counted(len(curves), 'point')} to {target}.{advice}"])
+    units = Curves(curves).units
+    if picture:
+        if target:  # Only now can a file system that ignores case tell that they are one.
+            check_distinct([picture], [target])
+        write_picture(picture, account.traces, units)
+        report([f"Drew what was kept and dropped in {picture}."])
+    return Curves(curves, partial(draw, account.traces, units, _CURVES_IN_A_NOTEBOOK))
 
 
 def _path(keyword: str, given: object) -> Path:

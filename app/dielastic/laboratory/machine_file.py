@@ -8,7 +8,7 @@ import numpy as np
 
 from dielastic.console import counted
 from dielastic.errors import InvalidFile, InvalidRequest, brief
-from dielastic.laboratory.account import Account
+from dielastic.laboratory.account import Account, Points, Trace
 from dielastic.laboratory.blocks import Block
 from dielastic.laboratory.choices import Choices
 from dielastic.laboratory.contents import blocks_of, series_of
@@ -69,6 +69,7 @@ def read_machine_file(path: Path, choices: Choices) -> tuple[Curves, Account]:
             columns["angle"] = np.full(len(kept), angle)
         elif mention := _mentioned_angle(series):
             account.warn(f"{block.sheet.place}: {brief(mention)} suggests an angle, which is not read. Give --angle.")
+        account.traces.append(Trace(name, test, account.measured.pop(), Points(kept, columns)))
         tests.append(test)
         rows.append(kept)
         parts.append({each: columns.get(each, np.full(len(kept), np.nan)) for each in COLUMNS})

@@ -1,6 +1,6 @@
 """`dielastic.Curves`: a curve table as a program sees it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,8 @@ class Curves(Mapping[str, NDArray[Any]]):
     # A mapping's own comparison cannot compare arrays.
     __eq__, __hash__ = object.__eq__, object.__hash__
 
-    def __init__(self, table: curves.Curves) -> None:
-        self._table = table
+    def __init__(self, table: curves.Curves, draw: Callable[[], str] | None = None) -> None:
+        self._table, self._draw = table, draw
         numbers = {name: table.columns[name] for name in table.filled_columns}
         self._columns: dict[str, NDArray[Any]] = {"test": table.tests, **numbers, PATH: table.paths}
 
@@ -42,6 +42,10 @@ class Curves(Mapping[str, NDArray[Any]]):
     def __repr__(self) -> str:
         count = counted(len(np.unique(self._table.paths)), "curve")
         return f"<Curves: {count} with {counted(len(self._table), 'point')} of {', '.join(self)}>"
+
+    def _repr_svg_(self) -> str | None:
+        """What a notebook shows."""
+        return self._draw() if self._draw else None
 
 
 def table_of(mapping: Curves) -> curves.Curves:
