@@ -12,7 +12,7 @@ from dielastic.calibrating import train_extra
 from dielastic.checks.requirements import check_model
 from dielastic.commands.evaluate import evaluate_file
 from dielastic.commands.simulate import simulate_file
-from dielastic.console import counted, on_the_terminal, say, warn
+from dielastic.console import counted, on_the_terminal, say, tolerate_any_encoding, warn
 from dielastic.emission.targets import emit_file
 from dielastic.errors import DielasticError
 
@@ -235,6 +235,7 @@ def study(
 
 
 def main() -> None:
+    tolerate_any_encoding()
     arguments: list[str] = []
     for word in sys.argv[1:]:  # Every other list is written with commas, so a direction may be too.
         arguments += word.replace(",", " ").split() if arguments[-1:] == ["--direction"] else [word]

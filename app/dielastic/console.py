@@ -1,12 +1,38 @@
 """Messages: to the logger "dielastic" from Python, and on the terminal from a command."""
 
+import codecs
+import io
 import logging
 import sys
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
 log = logging.getLogger("dielastic")
+
+_SPELLED = "dielastic-spelled"
+_SPELLINGS = {"µ": "u", "μ": "u", "×": "x", "·": "*", "°": "deg", "–": "-", "−": "-", "±": "+/-", "≤": "<=", "≥": ">="}
+_SPELLINGS |= {"…": "...", "²": "^2", "³": "^3"}
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """A character that the stream's encoding lacks, in ASCII: V/um, lambda, or else its escape."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    character = error.object[error.start]
+    greek = unicodedata.name(character, "").partition("GREEK SMALL LETTER ")[2].lower().replace("lamda", "lambda")
+    return _SPELLINGS.get(character) or greek or ascii(character)[1:-1], error.start + 1
+
+
+codecs.register_error(_SPELLED, _spell)
+
+
+def tolerate_any_encoding() -> None:
+    """A pipe on Windows has a narrow code page, and the help and the log do not go through `say`."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=_SPELLED)
 
 
 def printable(message: str) -> str:
@@ -18,7 +44,7 @@ def say(message: str, stream: TextIO | None = None) -> None:
     """Prints any text safely."""
     stream = stream or sys.stdout
     encoding = stream.encoding or "utf-8"
-    print(printable(message).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    print(printable(message).encode(encoding, _SPELLED).decode(encoding), file=stream, flush=True)
 
 
 def counted(count: int, noun: str) -> str:

@@ -4,6 +4,8 @@ import codecs
 import os
 import re
 import secrets
+import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice, product
@@ -23,6 +25,8 @@ _MARKS = {
 }
 _CODE_PAGES = ["cp1252", "cp1251", "cp1253", "cp932", "gb18030", "cp949"]
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][@-\xff]*")
+_NOT_ON_WINDOWS = re.compile(r'[<>:"|?*\x00-\x1f]|^(con|prn|aux|nul|com[1-9]|lpt[1-9]) *(\.|$)', re.IGNORECASE)
+_LOCK_WAITS = (0.02, 0.05, 0.1, 0.3, 0.5, 1.0)  # In seconds.
 
 
 def read_bytes(path: Path) -> bytes:
@@ -65,6 +69,8 @@ def _decode(content: bytes) -> str:
 
 def check_writable(path: Path) -> None:
     """Refuse a bad output path before the work starts, not after it."""
+    if sys.platform == "win32" and (forbidden := _NOT_ON_WINDOWS.search(path.name)):
+        raise InvalidFile(f"{path}: Windows keeps {forbidden[0]!r} out of file names. Choose another name.")
     if path.is_dir():
         raise InvalidFile(f"{path}: is a folder. Name a file to write.")
     if not path.parent.is_dir():
@@ -93,11 +99,26 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        draft.replace(target)
+        _replace(draft, target)
     except OSError as error:
         raise InvalidFile(f"{path}: cannot be written: {error.strerror}.") from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Windows refuses while either file is open. A virus scanner or the service soon lets go, and Excel does not."""
+    for seconds in _LOCK_WAITS if sys.platform == "win32" else ():
+        try:
+            draft.replace(target)
+            return
+        except PermissionError:
+            time.sleep(seconds)
+    try:
+        draft.replace(target)
+    except PermissionError as error:
+        raise OSError(error.errno, f"{error.strerror}. If another program has it open, close it there") from None
 
 
 def write_bytes(path: Path, content: bytes) -> None:

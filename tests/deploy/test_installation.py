@@ -29,7 +29,8 @@ def test_each_floor_is_the_release_that_is_tested_and_each_pin_is_admitted():
     for requirement in map(Requirement, project["dependencies"]):
         (floor,) = (each.version for each in requirement.specifier if each.operator == ">=")
         assert f"{oldest[requirement.name]}.".startswith(f"{floor}."), requirement
-        assert image[requirement.name] in requirement.specifier
+        if not requirement.marker or requirement.marker.evaluate({"sys_platform": "linux"}):
+            assert image[requirement.name] in requirement.specifier
     (torch,) = (each for each in map(Requirement, project["optional-dependencies"]["train"]) if each.name == "torch")
     (pin,) = re.findall(r"torch==(\S+)", (ROOT / "Makefile").read_text())
     assert "2.12.0" in torch.specifier and pin in torch.specifier

@@ -22,6 +22,8 @@ from dielastic_training.progress import progress
 T = TypeVar("T")
 Advance = Callable[[int], None]
 
+_MOST_WORKERS_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more.
+
 _counter: Any = None
 
 
@@ -32,6 +34,8 @@ def run_jobs(jobs: Sequence[Callable[[Advance], T]], what: str, total: int, quic
     starting processes for.
     """
     workers = min(available_cores(), len(jobs))
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_WORKERS_ON_WINDOWS)
     with progress(what, total) as show:
         return _run_here(jobs, show) if quick or workers <= 1 else _run_in_processes(jobs, show, workers)
 

@@ -82,7 +82,7 @@ def _folder_for_generated(output: Path | None) -> Iterator[Path]:
         yield (folder := output.with_name(output.name + ".partial"))
         discard(folder)
     else:
-        with TemporaryDirectory() as name:
+        with TemporaryDirectory(ignore_cleanup_errors=True) as name:
             yield Path(name) / "generated"
 
 

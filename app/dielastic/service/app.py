@@ -10,6 +10,7 @@ from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.exceptions import HTTPException
+from starlette.routing import Mount
 
 from dielastic import __version__
 from dielastic.errors import brief
@@ -17,6 +18,7 @@ from dielastic.service import inference_routes, model_routes, openapi, source_ro
 from dielastic.service.evaluation import Service, service_of
 from dielastic.service.gateway import Gateway
 from dielastic.service.settings import Settings
+from dielastic.service.static_files import TypedFiles
 
 _STATIC = Path(__file__).parent / "static"
 
@@ -42,6 +44,9 @@ def create_app(settings: Settings) -> FastAPI:
         separate_input_output_schemas=False,
         exception_handlers={HTTPException: _unknown_route},
     )
+    for route in app.routes:
+        if isinstance(route, Mount) and isinstance(route.app, StaticFiles):
+            route.app = TypedFiles(directory=route.app.directory)
     app.state.service = service
     app.add_middleware(Gateway, settings=settings, metrics=service.metrics)
     app.include_router(model_routes.router)
@@ -49,7 +54,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(inference_routes.router)
     app.get("/metrics", tags=["operations"], response_class=PlainTextResponse, responses=openapi.errors(401))(metrics)
     app.get("/", include_in_schema=False)(explorer)
-    app.mount("/static", StaticFiles(directory=_STATIC))
+    app.mount("/static", TypedFiles(directory=_STATIC))
     openapi.complete_schema(app, needs_key=settings.api_key is not None)
     return app
 

@@ -24,6 +24,7 @@ class Registry:
     def __init__(self, folder: Path, threads: int, engine: Engine = "auto") -> None:
         self._folder, self._threads, self._engine = folder, threads, engine
         self._seen: dict[str, object] = {}
+        self._unread: set[str] = set()
         self.models: dict[str, Model] = {}
         self.ready = True
         self.refresh()
@@ -43,6 +44,7 @@ class Registry:
         for name in self.models.keys() - models.keys():
             log.info("model %r removed", name)
         self._seen = {name: self._seen[name] for name in paths}
+        self._unread &= paths.keys()
         self.models = models
         # An empty folder waits for its first model. One of damaged files must not take a healthy replica's place.
         was_ready, self.ready = self.ready, bool(models or not paths)
@@ -52,21 +54,32 @@ class Registry:
     def _current(self, name: str, path: Path) -> Model | None:
         """The model in this file, or else its last good version."""
         last, signature = self.models.get(name), _signature(path)
-        if name in self._seen and self._seen[name] == signature:
+        unchanged = name in self._seen and self._seen[name] == signature
+        if unchanged and name not in self._unread:
             return last
         self._seen[name] = signature
+        self._unread.discard(name)
         try:
             if signature is None:
                 raise InvalidFile(f"it is not a readable, regular file of at most {MAX_FILE_BYTES} bytes.")
-            model = Model(read_bytes(path), name, self._threads, self._engine)
+            model = Model(self._read(name, path), name, self._threads, self._engine)
             if last:  # It goes on answering meanwhile.
                 model._prepare(last._prepared_forms())
         except (InvalidFile, NotCompiled) as error:
-            outcome = f"Version {last.card.version} goes on serving." if last else "It is not served."
-            log.warning("model file %r refused: %s %s", path.name, error, outcome)
+            if not (unchanged and name in self._unread):
+                outcome = f"Version {last.card.version} goes on serving." if last else "It is not served."
+                log.warning("model file %r refused: %s %s", path.name, error, outcome)
             return last
         log.info("model %r is at version %s", name, model.card.version)
         return model
+
+    def _read(self, name: str, path: Path) -> bytes:
+        """A lock ends with no change to the file, so one that cannot be read is tried again at each poll."""
+        try:
+            return read_bytes(path)
+        except InvalidFile:
+            self._unread.add(name)
+            raise
 
     def _prepare_one(self) -> bool:
         """Compile a form that no request has needed yet, if there is one."""

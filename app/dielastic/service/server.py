@@ -5,6 +5,7 @@ import ipaddress
 import logging
 import os
 import socket
+import sys
 import tempfile
 from typing import Any
 
@@ -74,7 +75,7 @@ def serve(flags: dict[str, Any]) -> None:
     if settings.workers == 1:
         uvicorn.run(**options)
         return
-    with tempfile.TemporaryDirectory(prefix="dielastic-metrics-") as folder:
+    with tempfile.TemporaryDirectory(prefix="dielastic-metrics-", ignore_cleanup_errors=True) as folder:
         os.environ[FOLDER_VARIABLE] = folder
         config = uvicorn.Config(**options)
         _Supervisor(config, [config.bind_socket()]).run()
@@ -101,7 +102,8 @@ def _is_loopback(settings: Settings) -> bool:
     try:
         family, kind, _, _, address = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)[0]
         with socket.socket(family, kind) as probe:
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            if sys.platform != "win32":  # There this option binds a port that another server is using.
+                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             probe.bind(address)
     except (OSError, UnicodeError) as error:
         raise InvalidRequest(

@@ -86,6 +86,7 @@ def compute(material: Material, work: Sequence[LoadPath] | Array, folder: Path) 
 def discard(folder: Path) -> None:
     """Remove the kept pieces, and nothing else that may be in the folder."""
     for file in [*folder.glob("[0-9a-f]" * 24 + ".npy"), *folder.glob(".*.tmp")]:
-        file.unlink(missing_ok=True)
+        with suppress(OSError):  # On Windows, one that a virus scanner has open. The work is done all the same.
+            file.unlink()
     with suppress(OSError):
         folder.rmdir()

@@ -31,7 +31,7 @@ def study(grid: Grid, output: Path) -> str:
     for trial in {repr(trial.recipe.data): trial for trial in pending}.values():
         trial.datasets()
     run_jobs(pending, "epochs", sum(trial.recipe.step_count for trial in pending))
-    results = [json.loads(trial.file.read_text()) for trial in trials]
+    results = [json.loads(trial.file.read_bytes()) for trial in trials]
 
     table = io.StringIO()
     writer = csv.DictWriter(table, list(results[0]))
