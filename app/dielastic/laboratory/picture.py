@@ -86,7 +86,7 @@ def _quantities(columns: Mapping[str, Array]) -> Iterator[tuple[str, str]]:
     present = {name: found for name in _NAMES if len(found := _finite(columns.get(name, np.empty(0))))}
     varying = [name for name, values in present.items() if np.ptp(values) > 0]
     first = "shear" if "shear" in present else "stretch_1"
-    measured = [name for name in ("stress_1", "stress_2", "d0_3", "lateral_stretch") if name in present]
+    measured: list[str] = [name for name in ("stress_1", "stress_2", "d0_3", "lateral_stretch") if name in present]
     for y in measured or [first]:
         drives = ["stretch_2"] * (y == "stress_2") + [first, "stretch_2", "e0_3", "d0_3"]
         yield next((x for x in drives if x in varying and x != y), first), y
@@ -161,7 +161,7 @@ class _Axis(NamedTuple):
         least = (self.high - self.low) / 6
         power = 10.0 ** math.floor(math.log10(least))
         step = next(power * each for each in (1, 2, 5, 10, 20) if power * each >= least)
-        values = step * np.arange(math.ceil(self.low / step), math.floor(self.high / step) + 1)
+        values = step * np.arange(math.ceil(self.low / step), math.floor(self.high / step) + 1, dtype=np.float64)
         return [(at, f"{value:.6g}".replace("-", "−")) for at, value in zip(self.place(values), values, strict=True)]
 
 
