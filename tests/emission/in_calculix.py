@@ -188,6 +188,71 @@ def test_a_film_pulls_in_where_simulate_says(ccx, units):
     assert job.times[-1] == pytest.approx(expected, rel=0.01)
 
 
+# Enough that the radius is near each normal. With an odd number, membranes that move only radially have no mechanism.
+SIDES = 101
+_ANGLES = 2 * np.pi * np.arange(SIDES) / SIDES
+TUBE = SIZE * np.array([[np.cos(angle), np.sin(angle), height] for height in (0, 0.25) for angle in _ANGLES])
+AROUND, ALONG = "SYSTEM=CYLINDRICAL\n0, 0, 0, 0, 0, 1", "SYSTEM=RECTANGULAR\n0, 0, 1, 1, 0, 0"
+
+
+def tube(element, orientation, constants):
+    """A thin ring about z, which is free to swell and to lengthen."""
+    corners = np.array([[at, (at + 1) % SIDES, (at + 1) % SIDES + SIDES, at + SIDES] for at in range(SIDES)])
+    section = "MEMBRANE" if element.startswith("M") else "SHELL"
+    lines = [
+        "*NODE, NSET=NALL",
+        *(f"{at + 1}, {listed(point.round(8))}" for at, point in enumerate(TUBE)),
+        f"*ELEMENT, TYPE={element}, ELSET=EALL",
+        *(f"{at + 1}, {listed(cell + 1)}" for at, cell in enumerate(corners)),
+        f"*NSET, NSET=END, GENERATE\n1, {SIDES}",
+        "*TRANSFORM, NSET=NALL, TYPE=C\n0, 0, 0, 0, 0, 1",
+        *[f"*ORIENTATION, NAME=AXES, {orientation}"] * bool(orientation),
+        f"*MATERIAL, NAME=USER1\n{user(constants)}",
+        f"*{section} SECTION, ELSET=EALL, MATERIAL=USER1" + ", ORIENTATION=AXES" * bool(orientation),
+        f"{SIZE / 1000}",
+        "*INITIAL CONDITIONS, TYPE=TEMPERATURE\nNALL, 0.",
+        "*BOUNDARY\nNALL, 2\nEND, 3",
+        # A free tube has no stress, so the residual needs a force to be measured against.
+        "*STEP, NLGEOM\n*CONTROLS, PARAMETERS=FIELD\n1e-6, 1e-5, , 1000.\n*STATIC\n0.25, 1., 1e-3, 0.25",
+        "*TEMPERATURE\nNALL, 1.\n*NODE PRINT, NSET=NALL, GLOBAL=YES\nU\n*END STEP\n",
+    ]
+    return "\n".join(lines)
+
+
+def free_stretches(e0):
+    stretches = np.ones(3)
+    for _ in range(20):
+        result = model("ti").evaluate_at_field(np.diag(stretches), e0, tangent=True)
+        stretches -= np.linalg.solve(np.einsum("iijj->ij", result.dP_dF), np.diag(result.P))
+    assert np.abs(result.P).max() < 1e-10
+    return stretches
+
+
+@pytest.mark.parametrize(
+    ("element", "orientation", "field", "hoop_and_length"),
+    [
+        ("M3D4", AROUND, 0, [1, 2]),
+        ("S4", AROUND, 2, [1, 0]),
+        ("S4R", AROUND, 2, [1, 0]),
+        ("S4", None, 2, [0, 1]),
+        ("S4", AROUND, 0, [1, 0]),
+        ("S4", ALONG, 1, [1, 0]),
+    ],
+    ids=["membrane", "shell", "reduced", "no orientation", "first axis is not radial", "first axis along the tube"],
+)
+def test_a_tube_has_the_axes_that_the_docs_give(ccx, element, orientation, field, hoop_and_length):
+    """`field` and `hoop_and_length` count the model's axes from 0."""
+    e0 = np.diag([0.07, 0.07, 0.15])[field]  # `ti` pulls in sooner across its direction.
+    free = free_stretches(e0)
+    assert np.ptp(free) > 0.02
+    moved = TUBE + table(ccx("ti", tube(element, orientation, e0)), "displacements")
+    hoop, length = np.hypot(*moved[:, :2].T) / SIZE, moved[SIDES:, 2] / TUBE[SIDES:, 2]
+    expected = free[hoop_and_length]
+    error = max(np.abs(hoop - expected[0]).max(), np.abs(length - expected[1]).max())
+    print(f"\n{element} tube: {hoop.mean():.5f} by {length.mean():.5f} against {expected}, {error:.1e}")
+    assert error < 1e-4
+
+
 def test_the_example_runs_in_range(ccx):
     job = ccx("ti", (EXAMPLES / "block.inp").read_text())
     assert (table(job, "internal state variables")[:, 1] == 1).all()

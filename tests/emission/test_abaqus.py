@@ -10,24 +10,17 @@ from scipy.spatial.transform import Rotation
 
 import dielastic
 from dielastic.emission.targets import emit
+from tests.support.abaqus import built
 from tests.support.dielectrics import UNITS, rubber
 from tests.support.emitted import compile_quietly
 from tests.support.networks import TILTED, TILTED_AXES, TRANSVERSE, central_differences, model_of, network, states
 from tests.support.processes import ROOT
 from tests.support.tools import tool
 from tests.support.twisted_block import STEPS, in_fedoo, in_felupe
-from tests.support.umat import COMPONENTS, Umat
+from tests.support.umat import COMPONENTS
 
-FLAGS = ["-std=f2008", "-pedantic", "-Wextra", "-fcheck=bounds", "-fPIC"]
 FIELD = np.array([0.02, -0.03, 0.05])
 SHEARED = np.array([[1.1, 0.3, -0.1], [0.05, 0.9, 0.2], [0.1, -0.15, 1.0]])
-
-
-def built(model, folder):
-    (folder / "umat.f").write_text(emit(model, "abaqus"))
-    compile_quietly("gfortran", *FLAGS, "-c", "umat.f", cwd=folder)
-    compile_quietly("gfortran", "-shared", "-Wl,--no-undefined", "umat.o", "-o", "umat.so", cwd=folder)
-    return Umat(folder / "umat.so")
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +82,7 @@ def test_each_kind_of_element_matches_the_engine_and_finite_differences(models, 
     F = restricted(Rotation.from_rotvec([0, 0, 0.9]).as_matrix() @ SHEARED, ntens)
     out, (stress, J, result) = umat(F, [*e0, 0], ntens, TEMP=0.25, DTEMP=0.75), expected(model, F, e0, ntens)
     close(out.STRESS, stress[at])
-    close(out.SSE, result.energy)
+    close(out.SSE, result.energy / J)
     assert (out.STATEV[0], out.PNEWDT, out.RPL, out.DRPLDT, *out.DRPLDE) == (result.in_range, 1e36, *[0] * (2 + ntens))
 
     def kirchhoff(strain):
@@ -153,6 +146,29 @@ def test_an_orientation_turns_with_the_material(models, umats, ntens):
     assert np.abs(umat(passed, [*e0, 0, 0], ntens, TEMP=1).STRESS - stress).max() > 0.01 * np.abs(stress).max()
 
 
+@pytest.mark.parametrize("ntens", [6, 4, 3])
+@pytest.mark.parametrize("source", [2, 3])
+def test_two_vectors_of_any_length_give_the_axes(models, umats, source, ntens):
+    model, umat, at, F = models["tilted"], umats["tilted"], COMPONENTS[ntens], restricted(SHEARED, ntens)
+    first, second, _ = TILTED_AXES.T
+    vectors, e0 = [*1e200 * first, *1e-200 * (second - 3 * first)], FIELD * ([0, 0, 1] if ntens == 3 else 1)
+    props, state = [*e0 @ TILTED_AXES, 0, source], [5, *vectors, 5]
+
+    def call(temperature):
+        return umat(F, props + vectors * (source == 2), ntens, TEMP=temperature, STATEV=state, NSTATV=8)
+
+    def kirchhoff(strain):
+        stress, J, _ = expected(model, strained(F, strain, ntens), 3 * e0, ntens, TILTED_AXES)
+        return J * stress[at]
+
+    out, (stress, J, result) = call(3.0), expected(model, F, 3 * e0, ntens, TILTED_AXES)
+    close(out.STRESS, stress[at])
+    close(out.SSE, result.energy / J)
+    close(out.DDSDDE, central_differences(kirchhoff, np.zeros(ntens), 1e-6) / J, 1e-8)
+    close(out.DDSDDT, central_differences(lambda t: call(t[0]).STRESS, np.array([3.0]), 1e-4)[:, 0], 1e-7)
+    assert out.STATEV.tolist() == [result.in_range, *state[1:]]
+
+
 @pytest.mark.parametrize("stretches", [(1, 1, 1), (2, 2, 0.25), (1 + 1e-9, 1, 1), (30, 1, 1 / 30)])
 def test_the_stretch_is_found_when_it_is_repeated_or_large(umats, stretches):
     U, half_turn = TILTED_AXES * stretches @ TILTED_AXES.T, np.diag([-1.0, -1, 1])
@@ -193,12 +209,19 @@ def test_a_collapsed_film_cuts_the_increment_and_a_deeper_cut_is_kept(models, um
         ("tilted", "ntens=2, NDI=2, NSHR=0", "kind of element"),  # An axisymmetric shell.
         ("tilted", "DSTRAN=[1e-6, 0, 0, 0, 0, 0]", "NLGEOM=YES"),
         ("tilted", "ntens=3, DSTRAN=[0, 0, 1e-6], DFGRD0=0 * I, DFGRD1=0 * I", "NLGEOM=YES"),
-        ("tilted", "[0, 0, 1]", "must be 0, 4 or 5"),
-        ("tilted", "[0] * 6", "must be 0, 4 or 5"),
+        ("tilted", "[0, 0, 1]", "must be 0, 4, 5 or 11"),
+        ("tilted", "[0] * 6", "must be 0, 4, 5 or 11"),
         ("tilted", "[0, 0, np.nan, 0]", "must be finite"),
         ("tilted", "[0, 0, 1, 1.5]", "PROPS(4)"),
         ("tilted", "[0, 0, 1, -1]", "PROPS(4)"),
-        ("tilted", "[0, 0, 1, 0, 2]", "PROPS(5)"),
+        ("tilted", "[0, 0, 1, 0, 4]", "PROPS(5) must be"),
+        ("tilted", "[0, 0, 1, 0, 2]", "CONSTANTS=11"),
+        ("tilted", "[0, 0, 1, 0, 1, 1, 0, 0, 0, 1, 0]", "CONSTANTS=5"),
+        ("tilted", "[0, 0, 1, 0, 2, 0.866, 0.5, 0, -1.73, -1, 0]", "PROPS(6:11) define no axes"),
+        ("tilted", "[0, 0, 1, 0, 2, 1, 0, 0, 0, np.nan, 1]", "PROPS(6:11) define no axes"),
+        ("tilted", "[0, 0, 1, 0, 2, np.inf, 0, 0, 0, 1, 0]", "PROPS(6:11) define no axes"),
+        ("tilted", "[0, 0, 1, 0, 3], STATEV=[0, 1, 0, 0, 0, 1], NSTATV=6", "*DEPVAR of 7"),
+        ("tilted", "[0, 0, 1, 0, 3], STATEV=[0] * 7, NSTATV=7", "STATEV(2:7) define no axes"),
         ("mechanical", "[0, 0, 1, 0]", "no electric response"),
     ],
 )
@@ -260,6 +283,12 @@ def test_the_file_is_in_fixed_form(umats):
     lines = umats["laminate"].library.with_suffix(".f").read_text().splitlines()
     assert max(map(len, lines)) <= 72
     assert all(line.startswith(("!", " " * 5)) for line in lines if line)
+
+
+def test_the_head_says_what_the_umat_cannot_mend(umats):
+    head = " ".join(umats["laminate"].library.with_suffix(".f").read_text().split("\n\n")[0].replace("!", "").split())
+    for words in ("only approximate", "keeps the volume", "current volume", "STATEV(2:7)", "CONSTANTS=0", "CalculiX"):
+        assert words in head
 
 
 def is_quadratic(residuals):

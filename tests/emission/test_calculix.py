@@ -161,3 +161,8 @@ def test_the_build_script_refuses_before_it_installs(tmp_path, arguments, messag
     result = run(*arguments, command=[ROOT / "examples/calculix/build.sh"], cwd=tmp_path)
     assert result.returncode == 1
     assert message in result.stderr
+
+
+def test_the_head_gives_the_field_across_a_shell():
+    head = " ".join(emit(MODEL, "calculix").split("\n\n")[0].replace("!", "").split())
+    assert "A field across a shell is always 0, 0, E." in head

@@ -122,6 +122,12 @@ def test_it_compiles_cleanly_whatever_the_card_says_and_keeps_no_state(tmp_path,
     assert model_named("mechanical").card.version in source.read_text()[:100]
 
 
+def test_each_download_has_a_name_of_its_own(server):
+    names = {"c": "ti.c", "fortran": "ti.f90", "abaqus": "ti_abaqus.f", "calculix": "ti_calculix.f"}
+    for to, name in names.items():
+        assert f'filename="{name}"' in httpx.get(f"{server.url}/models/ti/source/{to}").headers["content-disposition"]
+
+
 def test_the_command_and_the_route_give_the_same_file(server, tmp_path):
     succeed("emit", "laminate-unconstrained", "--to", "fortran", "-o", tmp_path / "model.f90")
     reply = httpx.get(f"{server.url}/models/laminate-unconstrained/source/fortran")

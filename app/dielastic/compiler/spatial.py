@@ -5,11 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from dielastic.batch_checks import ROUNDING
 from dielastic.compiler.algebra import all_finite, cofactor, determinant, invert, largest, product, symmetric
 from dielastic.compiler.forms import Form, response_of, status_of
 from dielastic.compiler.law import Law, Response
 from dielastic.compiler.legendre import at_solution
-from dielastic.compiler.program import Routine, Value, Values, array, inner, iterate, trace
+from dielastic.compiler.orientation import out_of_model
+from dielastic.compiler.program import TINY, Routine, Value, Values, array, inner, iterate, trace
 
 SOLID = [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)]
 PLANE_STRESS = [(0, 0), (1, 1), (0, 1)]
@@ -18,38 +20,68 @@ _POLAR_ITERATIONS, _LAST_POLAR_STEP = 30, 1e-9
 
 
 def spatial_routine(law: Law, plane_stress: bool) -> Routine:
-    """From F, row-major, e0 for each unit of a driving variable t, t itself, and whether the frame co-rotates.
+    """From F, e0 for each unit of a driving variable t, t itself, whether the frame co-rotates, and an orientation.
 
-    It returns the free energy, the status, σ, ∂σ/∂t and the symmetric tangent, with the components of `SOLID` or
-    `PLANE_STRESS`. Plane stress reads only F11, F12, F21 and F22.
+    Matrices are row-major, and e0 is along the model's axes. It returns the free energy for each unit of current
+    volume, the status, σ, ∂σ/∂t and the symmetric tangent, with the components of `SOLID` or `PLANE_STRESS`.
+    Plane stress reads only F11, F12, F21 and F22.
     """
     name = "cauchy_plane_stress" if plane_stress else "cauchy_solid"
-    return law.derived(name, lambda: trace(name, 14, partial(_outputs, law, plane_stress)))
+    return law.derived(name, lambda: trace(name, 23, partial(_outputs, law, plane_stress)))
+
+
+def axes_routine() -> Routine:
+    """From the first axis and a vector in the plane of the first two, each of any length.
+
+    It returns the orientation, row-major, and whether the two vectors define one.
+    """
+
+    def outputs(values: Values) -> list[Value]:
+        first, in_plane = _unit(values[:3]), _unit(values[3:])
+        normal = _cross(first, in_plane)
+        third = _unit(normal)
+        return [*array([first, _cross(third, first), third]).T.flat, inner(normal, third) > ROUNDING]
+
+    return trace("axes_from_vectors", 6, outputs)
+
+
+def _unit(vector: Values) -> Values:
+    scaled = vector * array([1 / largest(vector).at_least(TINY)])
+    return scaled * array([1 / inner(scaled, scaled).sqrt().at_least(TINY)])
+
+
+def _cross(a: Values, b: Values) -> Values:
+    return np.roll(a, -1) * np.roll(b, 1) - np.roll(a, 1) * np.roll(b, -1)
 
 
 def _outputs(law: Law, plane_stress: bool, values: Values) -> list[Value]:
-    given, unit_field, (driver, corotated) = np.split(values, [9, 12])
-    given, e0 = given.reshape(3, 3), unit_field * array([driver])
+    given, along_axes, (driver, corotated), axes = np.split(values, [9, 12, 14])
+    given, axes = given.reshape(3, 3), axes.reshape(3, 3)
+    unit_field = product(axes, along_axes)
     if plane_stress:
         given[2] = given[:, 2] = array([driver * 0]) + np.array([0.0, 0.0, 1.0])
     # A frame that turns with the material sees Rᵀ F R = U R, and wants Rᵀ σ R, which is the stress at U.
     stretch, is_stretch = _left_stretch(law, corotated.choose(given, np.eye(3)))
     F, size = corotated.choose(stretch, given), 2 if plane_stress else 3
-    result = response_of(law, Form("e0", True, membrane=plane_stress), F[:size, :size], e0)
+    form = Form("e0", True, oriented=True, membrane=plane_stress)
+    result = response_of(law, form, F[:size, :size], unit_field * array([driver]), axes)
     assert result.tangent is not None
 
-    # For a membrane these are of the solid at the thickness that was found, and cost no second evaluation.
-    F, d0 = result.state[:9].reshape(3, 3), result.state[9:]
-    solid = at_solution(law, F, e0, d0, result.converged, tangent=True) if plane_stress else result
+    # The state is in the model's axes. A membrane's is of the solid at the thickness that was found.
+    in_model, d0, solid = result.state[:9].reshape(3, 3), result.state[9:], result
+    if plane_stress:
+        e0 = along_axes * array([driver])
+        solid = out_of_model(at_solution(law, in_model, e0, d0, result.converged, tangent=True), axes)
+        F = product(in_model, axes.T)
     pairs, per_volume = PLANE_STRESS if plane_stress else SOLID, array([1 / determinant(F)])
+    dP, dilation = _by_driver(solid, unit_field, F[2, 2] if plane_stress else None)
     F, A = F[:size, :size], result.tangent[: size**2, : size**2]
     kirchhoff = product(result.P, F.T)
-    dP, dilation = _by_driver(solid, unit_field, plane_stress)
     slope = product(dP, F.T) - kirchhoff * array([dilation])
     entries = [*(kirchhoff[at] for at in pairs), *(slope[at] for at in pairs), *_jaumann(A, F, kirchhoff, pairs).flat]
-    numbers = array(entries) * per_volume
-    admissible = result.admissible & is_stretch & (~result.converged | all_finite(numbers))
-    return [result.energy, status_of(replace(result, admissible=admissible)), *numbers]
+    energy, *numbers = array([result.energy, *entries]) * per_volume
+    admissible = result.admissible & is_stretch & (~result.converged | all_finite([energy, *numbers]))
+    return [energy, status_of(replace(result, admissible=admissible)), *numbers]
 
 
 def _jaumann(A: Values, F: Values, kirchhoff: Values, pairs: list[tuple[int, int]]) -> Values:
@@ -64,15 +96,15 @@ def _jaumann(A: Values, F: Values, kirchhoff: Values, pairs: list[tuple[int, int
     return symmetric(array(columns)[np.triu_indices(len(pairs))], len(pairs))
 
 
-def _by_driver(solid: Response, unit_field: Values, plane_stress: bool) -> tuple[Values, Value | float]:
-    """∂P/∂t and ∂(ln J)/∂t. In plane stress the third column of F moves, to keep the faces free."""
+def _by_driver(solid: Response, unit_field: Values, thickness: Value | None) -> tuple[Values, Value | float]:
+    """∂P/∂t and ∂(ln J)/∂t. In plane stress, which has a `thickness`, the third column of F moves to free the faces."""
     assert solid.tangent is not None
     dP = product(solid.tangent[:9, 9:], unit_field).reshape(3, 3)
-    if not plane_stress:
+    if thickness is None:
         return dP, 0.0
     by_column = solid.tangent[:9, 2:9:3]
     column = -product(invert(by_column[2::3])[0], dP[:, 2])
-    return (dP + product(by_column, column).reshape(3, 3))[:2, :2], column[2] / solid.state[8]
+    return (dP + product(by_column, column).reshape(3, 3))[:2, :2], column[2] / thickness
 
 
 def _left_stretch(law: Law, F: Values) -> tuple[Values, Value]:

@@ -3,23 +3,37 @@
 import textwrap
 
 from dielastic.compiler import fortran
-from dielastic.compiler.spatial import spatial_routine
+from dielastic.compiler.spatial import axes_routine, spatial_routine
 from dielastic.emission.job import Job
 
 _USAGE = [
-    "A UMAT for Abaqus/Standard, in fixed form: abaqus job=JOB user=FILE. It takes solid, plane strain, "
-    "axisymmetric and plane stress elements, membranes and finite-strain shells, with *STEP, NLGEOM=YES.",
+    "A UMAT for Abaqus/Standard, in fixed form: abaqus job=JOB user=FILE. On Windows, FILE must end in .for. It "
+    "takes solid, plane strain, axisymmetric and plane stress elements, membranes and finite-strain shells, with "
+    "*STEP, NLGEOM=YES. Do not give it to CalculiX, where it is wrong in shear: emit --to calculix.",
     "",
     "  *USER MATERIAL, CONSTANTS=5",
-    "  E1, E2, E3, K, LOCAL",
+    "  E1, E2, E3, K, AXES",
     "",
-    "The field e0, in the reference configuration, is (E1, E2, E3) times the temperature if K is 0, or else times "
-    "field variable K. With no constants there is no field. LOCAL may be left out, and is then 0. It must be 1 "
-    "under *ORIENTATION and for shells and membranes, and 0 otherwise. A wrong LOCAL cannot be detected. Nor can a "
-    "hybrid element, which is not supported.",
+    "The field e0, in the reference configuration and along the model's axes, is (E1, E2, E3) times the temperature "
+    "if K is 0, or else times field variable K. With CONSTANTS=0 there is no field. AXES gives the model's axes:",
     "",
-    "SSE is e - e0 . d0 for each unit of reference volume. STATEV(1), if there is one, is 1 in the calibration "
-    "range and 0 outside it. An inverted element or a failed solve cuts the increment.",
+    "  0  the global ones. AXES may then be left out.",
+    "  1  the local ones of a shell, a membrane or an *ORIENTATION.",
+    "  2  two vectors in PROPS(6:11), with CONSTANTS=11.",
+    "  3  two vectors in STATEV({first_axis}:{last_axis}), with *DEPVAR of {last_axis} or more.",
+    "",
+    "The vectors are the first axis and one in the plane of the first two, in global components. 0, 2 and 3 are "
+    "exact, and are not for shells, membranes or an *ORIENTATION. For other elements under *ORIENTATION, 1 is only "
+    "approximate once the directions of stretch turn in the material, as in shear: use 2 or 3. A wrong AXES cannot "
+    "be detected. Nor can a hybrid element, which is not supported.",
+    "",
+    "In plane stress, membranes and shells, Abaqus keeps the volume by default, and a UMAT cannot give it the "
+    "thickness. The stress is right, but forces are 1/J of the true ones, where J is the model's change of volume. "
+    "For a compressible model, use solid elements or set the section's POISSON.",
+    "",
+    "SSE is e - e0 . d0 for each unit of current volume. STATEV(1), if there is one, is 1 in the calibration "
+    "range and 0 outside it. An inverted element or a failed solve cuts the increment, which ends a job with fixed "
+    "increments.",
     "",
     "Abaqus itself has not run this UMAT. Check one element first.",
 ]
@@ -31,7 +45,7 @@ DTIME, TEMP, DTEMP, PREDEF, DPRED, CMNAME, NDI, NSHR, NTENS, NSTATV, PROPS, NPRO
 DFGRD0, DFGRD1, NOEL, NPT, LAYER, KSPT, JSTEP, KINC)
   use, intrinsic :: ieee_exceptions
   use, intrinsic :: iso_fortran_env, only: error_unit
-  use {module}, only: {solid}, {plane_stress}
+  use {module}, only: {solid}, {plane_stress}, {axes}
   implicit none
   character(80) :: CMNAME
   integer :: NDI, NSHR, NTENS, NSTATV, NPROPS, NOEL, NPT, LAYER, KSPT, JSTEP(*), KINC
@@ -40,8 +54,8 @@ DRPLDE(NTENS), DRPLDT, STRAN(NTENS), DSTRAN(NTENS), TIME(2), DTIME, TEMP, DTEMP,
 COORDS(3), DROT(3,3), PNEWDT, CELENT, DFGRD0(3,3), DFGRD1(3,3)
   logical, parameter :: electric = {electric}
   double precision, parameter :: identity(3,3) = reshape([1d0, 0d0, 0d0, 0d0, 1d0, 0d0, 0d0, 0d0, 1d0], [3, 3])
-  double precision :: constants(5), driver, y(50)
-  integer :: variable, n, j
+  double precision :: constants(11), axes(10), driver, y(50)
+  integer :: variable, frame, n, j
   type(ieee_status_type) :: callers
 
 ! The model computes both sides of each choice, and the side that it
@@ -53,6 +67,7 @@ COORDS(3), DROT(3,3), PNEWDT, CELENT, DFGRD0(3,3), DFGRD1(3,3)
 
   call check_element()
   call read_constants()
+  call read_axes()
   driver = 0
   if (any(abs(constants(1:3)) > 0)) then
     if (variable == 0) driver = TEMP + DTEMP
@@ -90,8 +105,8 @@ contains
 
   recursive subroutine respond(F, t)
     double precision, intent(in) :: F(3,3), t
-    double precision :: x(14)
-    x = [F(1,:), F(2,:), F(3,:), constants(1:3), t, constants(5)]
+    double precision :: x(23)
+    x = [F(1,:), F(2,:), F(3,:), constants(1:3), t, merge(1d0, 0d0, frame == 1), axes(1:9)]
     if (NDI == 3) call {solid}(x, y)
     if (NDI == 2) call {plane_stress}(x, y)
   end subroutine respond
@@ -112,7 +127,7 @@ contains
   end function both_are
 
   recursive subroutine read_constants()
-    if (all(NPROPS /= [0, 4, 5])) then
+    if (all(NPROPS /= [0, 4, 5, 11])) then
       call refuse({count})
     end if
     constants = 0
@@ -123,11 +138,34 @@ contains
       call refuse({mechanical})
     else if (.not. is_whole(constants(4), 1000)) then
       call refuse({variable})
-    else if (.not. is_whole(constants(5), 1)) then
-      call refuse({local})
+    else if (.not. is_whole(constants(5), 3)) then
+      call refuse({frame})
     end if
     variable = nint(constants(4))
+    frame = nint(constants(5))
+    if (frame == 2 .neqv. NPROPS == 11) then
+      call refuse({axes_count})
+    end if
   end subroutine read_constants
+
+! axes is the orientation, and then whether there is one.
+  recursive subroutine read_axes()
+    axes = [identity, 1d0]
+    if (frame == 2) then
+      call {axes}(constants(6:11), axes)
+      if (.not. axes(10) > 0) then
+        call refuse({constant_axes})
+      end if
+    else if (frame == 3) then
+      if (NSTATV < {last_axis}) then
+        call refuse({state_count})
+      end if
+      call {axes}(STATEV({first_axis}:{last_axis}), axes)
+      if (.not. axes(10) > 0) then
+        call refuse({state_axes})
+      end if
+    end if
+  end subroutine read_axes
 
   pure recursive logical function is_whole(number, most)
     double precision, intent(in) :: number
@@ -155,29 +193,46 @@ _REFUSALS = {
     "element": "this kind of element is not supported. Use solid, plane strain, axisymmetric or plane stress "
     "elements, membranes or shells: NDI, NSHR and NTENS must be 3, 3, 6 or 3, 1, 4 or 2, 1, 3.",
     "small_strain": "there is a strain but no deformation gradient. Use *STEP, NLGEOM=YES, and no small-strain shells.",
-    "count": "the number of PROPS must be 0, 4 or 5. They are e0 for each unit of the driving variable (three "
-    "numbers), 0 for the temperature or k for field variable k, and 1 under *ORIENTATION.",
+    "count": "the number of PROPS must be 0, 4, 5 or 11. They are e0 for each unit of the driving variable (three "
+    "numbers), 0 for the temperature or k for field variable k, the kind of axes, and two vectors for the axes.",
     "not_finite": "PROPS(1:3), the field for each unit of the driving variable, must be finite.",
     "mechanical": "this model has no electric response, so it takes no field. Set PROPS(1:3) to 0.",
     "variable": "PROPS(4) must be 0 for the temperature, or the number of a field variable, from 1 to 1000.",
-    "local": "PROPS(5) must be 1 under *ORIENTATION and for shells and membranes, and 0 otherwise.",
+    "frame": "PROPS(5) must be 0 for the global axes, 1 for those of a shell, a membrane or an *ORIENTATION, 2 for "
+    "axes in PROPS(6:11), or 3 for axes in STATEV({first_axis}:{last_axis}).",
+    "axes_count": "PROPS(5) = 2 takes the axes from PROPS(6:11), and nothing else reads those. Give CONSTANTS=11 "
+    "with PROPS(5) = 2, and CONSTANTS=5 otherwise.",
+    "constant_axes": "PROPS(6:11) define no axes. Give two finite vectors that are neither zero nor parallel.",
+    "state_count": "PROPS(5) = 3 takes the axes from STATEV({first_axis}:{last_axis}). Give *DEPVAR of {last_axis} "
+    "or more.",
+    "state_axes": "STATEV({first_axis}:{last_axis}) define no axes. Set them to two finite vectors that are neither "
+    "zero nor parallel, with *INITIAL CONDITIONS, TYPE=SOLUTION.",
 }
 
 
 def source(job: Job) -> str:
     solid, plane_stress = (spatial_routine(job.law, each) for each in (False, True))
+    axes, places = axes_routine(), _state_places(history_size=0)
     # Modules' names are global, and the `fortran` target's is the job's own.
     module = f"dielastic_umat_{job.name}"
     umat = _UMAT.format(
         module=module,
         solid=solid.name,
         plane_stress=plane_stress.name,
+        axes=axes.name,
         electric=".true." if job.law.electric else ".false.",
-        **{key: _string(text) for key, text in _REFUSALS.items()},
+        **places,
+        **{key: _string(text.format(**places)) for key, text in _REFUSALS.items()},
     )
-    heading = [f"! {line}" for line in job.heading(_USAGE)]
-    lines = [*heading, "", *fortran.module(module, [solid, plane_stress]), "", *umat.splitlines()]
+    heading = [f"! {line}" for line in job.heading([text.format(**places) for text in _USAGE])]
+    lines = [*heading, "", *fortran.module(module, [solid, plane_stress, axes]), "", *umat.splitlines()]
     return fortran.laid_out(lines, fixed=True)
+
+
+def _state_places(history_size: int) -> dict[str, int]:
+    """STATEV holds the range's flag, then the model's history, and then the two vectors of the axes."""
+    first_axis = 2 + history_size
+    return {"first_axis": first_axis, "last_axis": first_axis + 5}
 
 
 def _string(text: str) -> str:

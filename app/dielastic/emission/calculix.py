@@ -6,7 +6,7 @@ from dielastic.emission.job import Job
 
 _USAGE = [
     "This is CalculiX's umat_user, in fixed form. Build CalculiX with it in place of umat_user.f. "
-    "Every material whose name starts with USER is then this model.",
+    "Every material whose name starts with USER is then this model. It is not for Abaqus.",
     "",
     "  *MATERIAL, NAME=USER1",
     "  *USER MATERIAL, CONSTANTS=3",
@@ -17,6 +17,10 @@ _USAGE = [
     "The constants are the field e0 for each unit of temperature, along the axes of the *ORIENTATION if there is "
     "one. Those are the model's axes too. For no field, give zeros. A fourth constant must be 0, for the "
     "temperature. A field needs *INITIAL CONDITIONS, TYPE=TEMPERATURE.",
+    "",
+    "Shells (S3 to S8R) differ: CalculiX gives each one axes of its own, even with no *ORIENTATION, and the third is "
+    "its normal. A field across a shell is always 0, 0, E. In a cylindrical system E, 0, 0 is radial for solids and "
+    "membranes, but lies in the wall of a shell. A material is not told its element, so this cannot be detected.",
     "",
     "Use *STEP, NLGEOM, and no *EXPANSION. The first state variable, if there is one, is 1 in the calibration "
     "range and 0 outside it. An inverted element or a failed solve cuts the increment.",

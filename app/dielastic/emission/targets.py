@@ -14,14 +14,14 @@ from dielastic.files import check_distinct, check_writable, write_bytes
 
 class Target(NamedTuple):
     source: Callable[[Job], str]
-    suffix: str  # Compilers tell the language, and Fortran's form, from it.
+    suffix: str  # Of a download's name. Compilers tell the language and form from it, and people the solver.
 
 
 TARGETS = {
     "c": Target(c_library.source, ".c"),
     "fortran": Target(fortran_module.source, ".f90"),
-    "abaqus": Target(abaqus.source, ".f"),
-    "calculix": Target(calculix.source, ".f"),
+    "abaqus": Target(abaqus.source, "_abaqus.f"),
+    "calculix": Target(calculix.source, "_calculix.f"),
 }
 
 
