@@ -135,7 +135,10 @@ def generate(
 def import_(
     file: Annotated[Path, Argument(help="A testing machine's file: text or a spreadsheet.")],
     output: Output,
-    test: Annotated[str | None, Option(metavar="{uniaxial,equibiaxial,pure-shear,biaxial,simple-shear}")] = None,
+    test: Annotated[
+        str | None,
+        Option(metavar="KIND,…", help="uniaxial, equibiaxial, pure-shear, biaxial or simple-shear; or one each."),
+    ] = None,
     columns: Annotated[
         str | None, Option(metavar="SPEC", help="The columns in order, as in _,strain[%],stress[kPa].")
     ] = None,
@@ -153,7 +156,8 @@ def import_(
     branch: Annotated[str, Option(metavar="{first-loading,last-loading,unloading,all}")] = "first-loading",
     offset: Annotated[str, Option(metavar="{auto,zero,keep}", help="What to do if it starts off rest.")] = "auto",
     compression: Annotated[
-        bool | None, Option("--compression/--tension", help="What positive numbers mean. [default: by the headings]")
+        bool | None,
+        Option("--compression/--tension", help="How it was loaded. [default: by the headings]"),
     ] = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw what was kept and dropped, as .svg or .html.")

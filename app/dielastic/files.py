@@ -63,7 +63,7 @@ def _decode(content: bytes) -> str:
         return content.decode("utf-8", "replace")  # UTF-8 with a stray byte.
     guesses = list(charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES))
     # A few accents among Latin letters fit any code page, and are most likely Western.
-    western = 2 * sum(byte > 127 for byte in sample) < len(sample) or not guesses
+    western = 2 * sum(byte > 127 for byte in sample) <= len(sample) or not guesses
     return content.decode("cp1252" if western else guesses[0].encoding, "replace")
 
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from dielastic.arrays import Array, Indices
 from dielastic.errors import InvalidFile, brief
-from dielastic.laboratory.headings import KEY, Column, has_curve, overridden, recognise
+from dielastic.laboratory.headings import DIMENSIONS, KEY, Column, has_curve, overridden, recognise
 from dielastic.laboratory.units import find_unit
-from dielastic.tables.gaps import is_gap, read_columns
+from dielastic.tables import gaps
 from dielastic.tables.grid import Row, file_kind, is_blank, is_comment, read_sheets, text_of, whole_text
 from dielastic.tables.numbers import is_number
 
@@ -23,6 +23,13 @@ _SUMMARY = re.compile(
     r"\W*(max(imum)?|min(imum)?|mean|average|median|total|sum|std\w*|mittelwert|summe)\W*", re.IGNORECASE
 )
 _PLAIN_NUMBER = re.compile(r" ?-?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?")
+_PADDING = {"inf", "-inf", "+inf", "infinity", "#n/a", "#nv", "null", "none"}
+_OFF_DIAGONAL = re.compile(r"F_?(21|13|31|23|32)\b")  # Only a table of tensors has these.
+_STATED_UNIT = re.compile(r"(.*?)\b(?:units?|einheit)\b[\s:=]+(\S+)", re.IGNORECASE)
+
+
+def is_gap(cell: object) -> bool:
+    return gaps.is_gap(cell) or (isinstance(cell, str) and cell.strip().lower() in _PADDING)
 
 
 @dataclass(frozen=True)
@@ -102,7 +109,8 @@ class Block:
             return ((number, self.cells[at * width : (at + 1) * width]) for at, number in enumerate(self.numbers))
 
         names = {at: str(each).removeprefix("column ") for at, each in index.items()}
-        values = read_columns(self.sheet.place, rows, names, [at for at in index if index[at].role == "stretch"])
+        small = [at for at in index if index[at].role == "stretch"]
+        values = gaps.read_columns(self.sheet.place, rows, names, small, is_gap)
         return np.array(self.numbers, dtype=np.intp), {index[at].position: each for at, each in values.items()}
 
     def texts(self, column: Column) -> list[str]:
@@ -174,12 +182,17 @@ def _block(
     order = sorted(range(-1, -len(tail) - 1, -1), key=lambda at: is_comment(above[at][1]))
     for at in order:
         headings, below = tail[at], tail[len(tail) + at + 1 :]
+        if headings and headings[0].isdecimal():  # Bluehill writes the specimen's number there.
+            headings = ["", *headings[1:]]
+        if any(map(_OFF_DIAGONAL.match, headings)) and not spec:
+            return None
         if sum(map(bool, headings)) < 2 or any(map(is_number, headings)) or (_are_units(headings) and -at < len(tail)):
             continue
         units = next(filter(_are_units, below), [])
         columns = [recognise(n, *pair) for n, pair in enumerate(zip_longest(headings, units, fillvalue=""))]
         if not (has_curve(columns) or (any_headings and all(each is units for each in below))):
             continue
+        columns = _with_stated_units(columns, above[:at])
         # A row that names the specimens, over or under the headings.
         named = [each for each in below if each is not units and not any(map(is_number, each))]
         named += [each for each in tail[: len(tail) + at][-1:] if len({is_number(c) for c in each if c}) == 1]
@@ -188,6 +201,24 @@ def _block(
         block.skip([row for row in above[len(above) + at + 1 :] if any(map(is_number, row[1])) and not _is_units(row)])
         return block
     return None
+
+
+def _with_stated_units(columns: list[Column], preamble: list[Row]) -> list[Column]:
+    """Force gauges give their units above the headings, as in "Units: N" and "Travel Unit: mm"."""
+    lines = (" ".join(map(text_of, cells))[:200].strip() for _, cells in preamble[-50:])
+    stated = [(match[1], match[2]) for match in map(_STATED_UNIT.fullmatch, lines) if match]
+
+    def with_unit(column: Column) -> Column:
+        units = {
+            text
+            for name, text in stated
+            if (unit := find_unit(text)) and unit.dimension == DIMENSIONS.get(column.role)
+            # A bare "Units: mm" may be that of the specimen's size.
+            if (recognise(0, name).role == column.role if name.strip() else unit.dimension != "length")
+        }
+        return replace(column, unit=units.pop()) if len(units) == 1 and not column.unit else column
+
+    return list(map(with_unit, columns))
 
 
 def _is_units(row: Row) -> bool:

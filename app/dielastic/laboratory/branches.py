@@ -9,12 +9,12 @@ from dielastic.console import counted
 from dielastic.errors import InvalidFile
 from dielastic.laboratory.account import Account
 
-_DENSE = 30  # With fewer points, noise cannot be told from the curve's own bends.
+DENSE = 30  # With fewer points, noise cannot be told from the curve's own bends.
 
 
 def noise(values: Array) -> float:
     """The standard deviation, from the second differences."""
-    return float(np.median(np.abs(np.diff(values, 2))) / 1.65) if len(values) >= _DENSE else 0.0
+    return float(np.median(np.abs(np.diff(values, 2))) / 1.65) if len(values) >= DENSE else 0.0
 
 
 def turning_points(x: Array) -> list[int]:

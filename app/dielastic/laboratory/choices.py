@@ -21,7 +21,7 @@ Listed = float | str | Sequence[float | str]
 
 @dataclass(frozen=True)
 class Choices:
-    test: str | None = None
+    test: str | None = None  # One for all the curves, or one for each, with commas between.
     columns: str | None = None
     sizes: Mapping[str, float] = field(default_factory=dict)
     voltage: Listed | None = None
@@ -32,8 +32,9 @@ class Choices:
     angle: Listed | None = None
 
     def __post_init__(self) -> None:
-        if self.test is not None and not named_test(self.test):
-            raise InvalidRequest(f"--test: {brief(self.test)} is not one of {', '.join(TESTS)}.")
+        for word in [] if self.test is None else self.test.split(","):
+            if not named_test(word):
+                raise InvalidRequest(f"--test: {brief(word)} is not one of {', '.join(TESTS)}.")
         for flag, value, allowed in (("--branch", self.branch, BRANCHES), ("--offset", self.offset, OFFSETS)):
             if value not in allowed:
                 raise InvalidRequest(f"{flag}: {brief(value)} is not one of {', '.join(allowed)}.")
@@ -44,6 +45,10 @@ class Choices:
                 raise InvalidRequest(f"--{name}: {size:g} is not a positive size.")
         if self.compression not in (None, True, False):
             raise InvalidRequest(f"compression: {brief(self.compression)} is not True, False or None.")
+
+    @property
+    def tests(self) -> list[str]:
+        return [] if self.test is None else [str(named_test(word)) for word in self.test.split(",")]
 
     def volts(self, curves: int) -> Sequence[float | None]:
         """The constant voltage of each curve."""

@@ -12,9 +12,11 @@ from dielastic.errors import InvalidFile, InvalidRequest, brief
 from dielastic.laboratory.account import Account
 from dielastic.laboratory.blocks import Block, find_blocks, is_numeric, open_sheets
 from dielastic.laboratory.choices import Choices
-from dielastic.laboratory.headings import KEY, LATERALS, parse_spec, recognise
-from dielastic.laboratory.series import Series, find_series, pair_columns, split_stacked
+from dielastic.laboratory.headings import DEFORMATIONS, KEY, LATERALS, Column, has_curve, parse_spec, recognise
+from dielastic.laboratory.pairing import pair_columns
+from dielastic.laboratory.series import Series, find_series, split_stacked
 from dielastic.laboratory.specimen import Stated, stated_sizes
+from dielastic.laboratory.units import find_unit
 from dielastic.tables.columns import count_known
 from dielastic.tables.curves import named_test
 from dielastic.tables.grid import Row, text_of
@@ -38,7 +40,7 @@ def blocks_of(path: Path, choices: Choices, account: Account) -> tuple[list[Bloc
                 shared += [] if others else stated_sizes(rest)
             continue
         found, rest = find_blocks(sheet, spec)
-        blocks += found
+        blocks += _joined(found)
         if not found:
             shared += stated_sizes(rest)
             unread = max(unread, rest, key=len)
@@ -50,6 +52,30 @@ def blocks_of(path: Path, choices: Choices, account: Account) -> tuple[list[Bloc
     if not blocks:
         raise InvalidFile(f"{path}: {_why_no_curve(unread, spec is not None)}")
     return blocks, shared
+
+
+def _joined(blocks: list[Block]) -> list[Block]:
+    """A recorder repeats its header in the middle of a test. The points then go on from where they were."""
+    if len(blocks) < 2:
+        return blocks
+    joined: list[Block] = []
+    first = last = np.nan
+    for block in blocks:
+        column = next(each for each in block.columns if each.role in DEFORMATIONS)
+        x = block.read([column])[1][column.position]
+        alike = joined and (block.columns, block.labels) == (joined[-1].columns, joined[-1].labels)
+        step, away = x[0] - last, abs(x[0] - first)
+        onward = step * (x[-1] - x[0]) >= 0 and abs(step) <= 3 * np.abs(np.diff(x) if len(x) > 1 else step).max()
+        if alike and abs(step) < away * (0.6 if onward else 0.05) and not stated_sizes(block.above):
+            joined[-1].above += block.above
+            joined[-1].numbers += block.numbers
+            joined[-1].cells += block.cells
+            joined[-1].skipped += block.skipped
+        else:
+            joined.append(block)
+            first = x[0]
+        last = x[-1]
+    return joined
 
 
 def _skipped(rows: list[Row]) -> str:
@@ -67,18 +93,34 @@ def _why_no_curve(rows: list[Row], described: bool) -> str:
     first = f"Row {number} holds {brief(', '.join(map(text_of, cells)), 100)}."
     if described:
         return f"no rows have numbers in the columns that --columns names. {first}"
-    headings = [text_of(cell) for cell in rows[start - 1][1]] if start else []
-    unknown = [brief(each) for at, each in enumerate(headings[:12]) if each and not recognise(at, each).role]
-    cause = "its headings do not name both a deformation and a load" if headings else "it has no header"
+    header = [list(map(text_of, cells)) for _, cells in rows[max(start - 2, 0) : start]]
+    by_unit = [_by_unit(at, [row[at] for row in header if at < len(row)]) for at in range(len(cells))]
+    names = next((row for row in header[::-1] if not any(find_unit(each.strip("[]()")) for each in row)), [])
+    unknown = [brief(each) for at, each in enumerate(names[:12]) if each and not recognise(at, each).role]
+    cause = "its headings do not name both a deformation and a load" if header else "it has no header"
+    cause += f" (not recognised: {', '.join(unknown)})" if unknown else ""
+    if has_curve(by_unit) and sum(bool(each.role) for each in by_unit) == 2:
+        flag = ",".join(each.spec for each in by_unit)
+        return f"{cause}. If the columns are what their units suggest, give --columns '{flag}'."
     return (
-        f"{cause}{' (not recognised: ' + ', '.join(unknown) + ')' if unknown else ''}. {first} Name the columns in "
-        "order, with their units, as in --columns '_,stretch,stress[kPa]' or --columns 'displacement[mm],force[N]'."
+        f"{cause}. {first} Name its {len(cells)} columns in order with --columns, each with its unit in brackets: "
+        "stretch, strain, displacement, shear, stress or force, and _ for one to skip."
     )
 
 
-def series_of(block: Block, choices: Choices, account: Account) -> Iterator[Series]:
-    place = block.sheet.place
-    pairs = pair_columns(block, named_test(choices.test or block.sheet.name))
+def _by_unit(position: int, texts: list[str]) -> Column:
+    roles = {"length": "displacement", "force": "force", "stress": "stress", "ratio": "strain"}
+    for text in texts[::-1]:
+        word = re.split(r"[\[(]", text)[-1].strip("]) ")
+        if (unit := find_unit(word)) and (unit.dimension != "ratio" or word == "%"):
+            return Column(position, text, roles.get(unit.dimension, ""), word)
+    return Column(position, "")
+
+
+def series_of(block: Block, asked: str | None, account: Account) -> Iterator[Series]:
+    """`asked` is the test that --test gives for the block's first curve."""
+    place, test = block.sheet.place, asked or named_test(block.sheet.name)
+    pairs = pair_columns(block, test)
     used = {column for pair in pairs for column in pair.values()}
     account.begin(f"{place}: {counted(len(block.numbers), 'row')} of numbers, from row {block.numbers[0]}.")
     if unused := [each for each in block.columns if each not in used and each.role != KEY and each.heading]:
@@ -87,13 +129,15 @@ def series_of(block: Block, choices: Choices, account: Account) -> Iterator[Seri
         if not column.given and re.search(r"(?i)\b(k?v|[pn]f)\b", f"{column.heading} {column.unit}"):
             account.warn(f"{place}: {column} looks electric, and is not used. --columns can name it.")
     narrowings = [each for each in unused if each.across and each.role in LATERALS]
-    if narrowings and named_test(choices.test or "") == "uniaxial" and "lateral" not in pairs[0]:
+    if narrowings and test == "uniaxial" and "lateral" not in pairs[0]:
         account.warn(
             f"{place}: {narrowings[0]} is not used. A lateral stretch needs a column for each curve, "
             "which --columns can name."
         )
     if block.skipped:
         account.note(f"Among the points, {_skipped(block.skipped)}")
+    # --columns may have skipped the other curves.
+    side_by_side = len(pairs) > 1 or sum(each.given and not each.role for each in block.columns) > 1
     for series in find_series(block, pairs):
         gaps = {slot: np.isnan(values) for slot, values in series.values.items()}
         given = [gaps[slot] for slot in gaps if slot.startswith(("deformation", "drive"))]
@@ -102,7 +146,7 @@ def series_of(block: Block, choices: Choices, account: Account) -> Iterator[Seri
         complete = np.flatnonzero(~lacking)
         # What follows a short curve's last point is padding.
         after = np.arange(len(lacking)) > complete.max(initial=-1)
-        half_filled = lacking & ~(after & np.all(measured, axis=0) & (len(pairs) > 1))
+        half_filled = lacking & ~(after & np.all(measured, axis=0) & side_by_side)
         if half_filled.any():
             account.warn(
                 f"{place}: dropped {counted(int(half_filled.sum()), 'row')} with an empty cell"
@@ -110,7 +154,7 @@ def series_of(block: Block, choices: Choices, account: Account) -> Iterator[Seri
                 f"from row {series.rows[half_filled.argmax()]}."
             )
         if len(complete):
-            yield from split_stacked(_without_padding(series.select(complete), len(pairs) > 1, account))
+            yield from split_stacked(_without_padding(series.select(complete), side_by_side, account))
 
 
 def _without_padding(series: Series, side_by_side: bool, account: Account) -> Series:

@@ -7,12 +7,13 @@ import numpy as np
 from dielastic.arrays import Array
 from dielastic.errors import InvalidFile, brief
 from dielastic.laboratory.account import Account
-from dielastic.laboratory.headings import COMPRESSIVE, DIMENSIONS, USUAL_UNITS, Column, suggestion
+from dielastic.laboratory.advice import LARGEST_PLAIN_STRAIN, columns_flag
+from dielastic.laboratory.headings import COMPRESSIVE, DIMENSIONS, USUAL_UNITS, Column, may_be_true_stress
 from dielastic.laboratory.series import Series
+from dielastic.laboratory.signs import direction
 from dielastic.laboratory.specimen import Specimen
 from dielastic.laboratory.units import find_unit
 
-_LARGEST_PLAIN_STRAIN = 12.0  # Few elastomers stretch further, so more may be a percentage.
 _OVERLOAD = 1e30  # Instruments write 9.9e37 for a reading out of range.
 _PROBE_VOLTS = 1.0
 
@@ -26,7 +27,16 @@ class Conversion:
         self._place = series.block.sheet.place
 
     def flag(self, column: Column, role: str = "", unit: str = "") -> str:
-        return suggestion(self._series.block.columns, replace(column, role=role or column.role, unit=unit))
+        """--columns, with this column changed. A unit that is left out is judged by the size of the numbers."""
+        series = self._series
+        used = {each for pair in series.pairs for slot, each in pair.items() if slot != "lateral" or self._narrows()}
+        return columns_flag(series.block, used | {column}, replace(column, role=role or column.role, unit=unit))
+
+    def _narrows(self) -> bool:
+        """Naming a width in --columns ends all doubt of it, so only one that shrinks under a pull is suggested."""
+        columns, values = self._series.columns, self._series.values
+        along, across = (direction(columns[slot].role, values[slot]) for slot in ("deformation", "lateral"))
+        return along * across < 0
 
     def scaled(self, slot: str) -> Array:
         """The column in MPa, N, mm, V, V/µm, F or C."""
@@ -47,17 +57,26 @@ class Conversion:
                 f"{column} has no unit, and is taken to be in {usual}. Name it, as in {column.role}[{usual}]."
             )
             return values
-        cause = "has no unit" if column.unit in ("", "%?") else f"has the unit {brief(column.unit)}, unknown for it"
+        if column.unit not in ("", "%?"):
+            raise InvalidFile(
+                f"{self._place}: {column} is a {column.role}, but has the unit {brief(column.unit)}, unknown for it. "
+                f"Convert it, or name its true unit in --columns, such as {USUAL_UNITS.get(dimension, '%')}."
+            )
         raise InvalidFile(
-            f"{self._place}: {column} is a {column.role}, but {cause}. Name the unit that it has, as in "
-            f"{self.flag(column, unit=USUAL_UNITS.get(dimension, '%'))}."
+            f"{self._place}: {column} is a {column.role} that reaches {np.nanmax(np.abs(values)):g}, but has no unit. "
+            f"By the size of the numbers it may be {self.flag(column, unit=column.unit)}. Give that if its units are "
+            "right, and otherwise change them."
         )
 
     def _signed(self, slot: str, values: Array) -> Array:
         """Machines count a compression as positive."""
         column = self._series.columns[slot]
-        compressive = bool(COMPRESSIVE.search(column.heading)) if self._compression is None else self._compression
-        if compressive and len(values := values.copy()) and np.nanmax(values) > -np.nanmin(values):
+        first = self._series.columns["deformation"]
+        closing = first.role == "gap" and direction("gap", self._series.values["deformation"]) < 0
+        compressive = self._compression
+        if compressive is None:
+            compressive = closing or bool(COMPRESSIVE.search(column.heading))
+        if compressive and direction(column.role, values) > 0:
             self._account.note(f"{column} counts compression as positive, so its sign is changed.")
             return -values
         return values
@@ -66,16 +85,18 @@ class Conversion:
         """The stretch, or the amount of shear."""
         column, values = self._series.columns[slot], self.scaled(slot)
         sheared = self._test == "simple-shear"
-        if column.role in (("stretch", "true-strain") if sheared else ("shear",)):
+        if column.role in (("stretch", "true-strain", "gap") if sheared else ("shear",)):
             raise InvalidFile(
                 f"{self._place}: {column} is a {column.role}, which a {self._test} test does not prescribe. "
-                f"Change --test, or give {self.flag(column, 'shear' if sheared else 'strain', column.unit)}."
+                + ("Change --test, or name the shear in --columns." if sheared else "Give --test simple-shear.")
             )
         if column.role == "stretch":
             self._check_stretch(column, values)
             return values
+        if column.role == "gap":
+            return values / self._gap_at_rest(column, values)
         largest = np.abs(values).max()
-        limit = np.log1p(_LARGEST_PLAIN_STRAIN) if column.role == "true-strain" else _LARGEST_PLAIN_STRAIN
+        limit = np.log1p(LARGEST_PLAIN_STRAIN) if column.role == "true-strain" else LARGEST_PLAIN_STRAIN
         if not column.unit and column.role != "displacement" and largest > limit:
             raise InvalidFile(
                 f"{self._place}: {column} reaches {largest:g} and has no unit. If it is a percentage, give "
@@ -84,7 +105,7 @@ class Conversion:
         if column.role == "strain" and not (column.unit or column.given or sheared) and abs(values[0] - 1) < 0.02:
             raise InvalidFile(
                 f"{self._place}: {column} starts at {values[0]:g}, as a stretch does. If it is one, give "
-                f"{self.flag(column, 'stretch')}, and otherwise {self.flag(column)}."
+                f"{self.flag(column, 'stretch')}, and otherwise {self.flag(column, unit='-')} --offset keep."
             )
         if not (column.unit or column.given or sheared) and column.role != "displacement":
             self._account.warn(
@@ -98,21 +119,38 @@ class Conversion:
         values = self._signed(slot, values)
         return np.exp(values.clip(max=100)) if column.role == "true-strain" else 1 + values
 
+    def _gap_at_rest(self, column: Column, gaps: Array) -> float:
+        if gaps.min() <= 0:
+            raise InvalidFile(
+                f"{self._place}: row {self._series.rows[gaps.argmin()]}: {column} is not positive. If it is a change "
+                f"of the gap, give {self.flag(column, 'displacement', column.unit)}."
+            )
+        if self._specimen.is_given("length"):
+            return self._specimen.size("length", "a gap")
+        self._account.note(f"The first gap, {gaps[0]:g} mm, is taken as the specimen's height. --length gives another.")
+        return float(gaps[0])
+
     def _check_stretch(self, column: Column, values: Array) -> None:
         if values.min() <= 0 or (values[0] < 0.1 and not column.given):
             at = values.argmin()
             raise InvalidFile(
                 f"{self._place}: row {self._series.rows[at]}: {column} is {self._series.values['deformation'][at]:g}, "
                 f"but a stretch is positive, and 1 at rest. If it is a strain, give "
-                f"{self.flag(column, 'strain', column.unit)}, with the units that the columns have."
+                f"{self.flag(column, 'strain', column.unit)}, after checking its units."
             )
 
     def stress(self, slot: str, stretch: Array) -> Array:
-        role, values = self._series.columns[slot].role, self.scaled(slot)
+        column, values = self._series.columns[slot], self.scaled(slot)
+        role = column.role
         if role == "force":
             values = values / self._specimen.section(across=slot.endswith("2"))
         if self._test == "simple-shear":  # There the true and the nominal shear stress are equal.
             return values
+        if slot == "load" and may_be_true_stress(column, self._series.columns["deformation"]):
+            self._account.warn(
+                f"{column} is read as a nominal stress, but may be a true (Cauchy) stress. If it is, give "
+                f"{self.flag(column, 'true-stress', column.unit)}."
+            )
         if role == "true-stress":
             self._account.note("The true stress is divided by the stretch, as the material is taken as incompressible.")
             values = values / np.where(stretch > 0, stretch, np.nan)

@@ -11,11 +11,12 @@ from dielastic.laboratory.choices import Choices
 from dielastic.laboratory.conversion import Conversion
 from dielastic.laboratory.lateral import lateral_columns
 from dielastic.laboratory.series import Series
+from dielastic.laboratory.signs import ABSOLUTE, as_pulled, direction
 from dielastic.laboratory.specimen import Specimen
-from dielastic.laboratory.start import Offset, find_offset
+from dielastic.laboratory.start import AT_REST, Offset, find_offset
 
+_SOFT_MODULI = (1e-4, 200.0)  # In MPa: from a weak gel to a hard elastomer.
 _SMALL_OFFSET = 0.1  # In strain, and as a share of the largest stress. A larger one may be part of the test.
-_AT_REST = 0.002  # In strain.
 
 
 def make_curve(
@@ -23,6 +24,9 @@ def make_curve(
 ) -> tuple[Indices, dict[str, Array]]:
     """The rows that were kept, and their columns."""
     convert = Conversion(series, test, specimen, choices.compression, account)
+    if choices.compression is False and test != "biaxial" and not convert.is_driven(volts):
+        series = as_pulled(series, account)
+        convert = Conversion(series, test, specimen, choices.compression, account)
     place, rows, sheared = series.block.sheet.place, series.rows, test == "simple-shear"
     name, rest = ("shear", 0.0) if sheared else ("stretch_1", 1.0)
     columns = {name: convert.deformation("deformation")}
@@ -35,8 +39,11 @@ def make_curve(
         columns["stress_2"] = convert.stress("load_2", columns.get("stretch_2", implied))
     columns |= convert.electric(volts)
     if test == "uniaxial" and "lateral" in series.columns:
-        at_rest = abs(columns[name][0] - 1) <= _AT_REST and not convert.is_driven(volts)
+        at_rest = abs(columns[name][0] - 1) <= AT_REST and not convert.is_driven(volts)
         columns |= lateral_columns(series, convert, specimen, columns[name], at_rest, account)
+    travels = series.columns["deformation"].role == "displacement"
+    if travels and choices.compression is None and test == "uniaxial" and direction("stretch", columns[name]) > 0:
+        account.note("It is taken as a tension. For a specimen that was pressed, give --compression.")
     if specimen.used:
         account.note(f"Specimen: {', '.join(specimen.used.values())}.")
     if test != "biaxial" and "stretch_2" in columns:
@@ -49,6 +56,7 @@ def make_curve(
         measured := ~np.isnan(stress)
     ).any():  # Rows with only a capacitance take their neighbours' stress, to be sorted.
         stress = np.interp(np.arange(len(x)), np.flatnonzero(measured), stress[measured])
+        _doubt_modulus(place, x, stress, account)
     if cause := _not_one_path(series, columns, driven):
         if choices.offset == "zero" or choices.branch not in ("first-loading", "all"):
             raise InvalidFile(f"{place}: {cause}, so --branch and --offset do not apply. Leave them out.")
@@ -64,8 +72,8 @@ def make_curve(
                     f"{place}: --offset zero took {offset.stress:.4g} MPa off a curve under a voltage. A film held "
                     "at its length truly pushes on its grips, and that shows its permittivity. Leave out --offset."
                 )
-            _judge(offset, series, convert, stress, choices, account)
-            if not offset.strain and abs(x[0]) > _AT_REST and series.columns["deformation"].role == "displacement":
+            offset = _judged(offset, series, convert, stress, choices, account)
+            if offset == Offset() and abs(x[0]) > AT_REST and travels:
                 account.note("It starts under load, and not at zero travel. If that is rest, give --offset zero.")
         elif driven and (x[0] or stress[0]):
             account.note("No offset is looked for under a voltage, where a film held at its length has a true stress.")
@@ -73,16 +81,17 @@ def make_curve(
             account.note("No offset is looked for in a biaxial test. --offset zero removes one.")
     x, stress = x - offset.strain, stress - offset.stress
     if offset.strain or offset.stress:
-        _subtract(offset, name, columns)
+        _subtract(offset, name, columns, series.columns["deformation"].role)
     taut = slice(offset.slack_points, None)
     if measured.any() and not driven and test != "biaxial":
-        _check_signs(place, rows[taut], x[taut], stress[taut], series, convert)
+        _check_signs(place, rows[taut], x[taut], stress[taut], series, convert, choices)
     kept = Branches(place, rows[taut], x[taut], stress[taut], driven, account).choose(choices.branch)
     return rows[taut][kept], {each: values[taut][kept] for each, values in columns.items()}
 
 
-def _subtract(offset: Offset, name: str, columns: dict[str, Array]) -> None:
-    columns[name] = columns[name] - offset.strain
+def _subtract(offset: Offset, name: str, columns: dict[str, Array], role: str) -> None:
+    # The gap at which the plate touches is the specimen's height.
+    columns[name] = columns[name] / (1 + offset.strain) if role == "gap" else columns[name] - offset.strain
     columns["stress_1"] = columns["stress_1"] - offset.stress
     for second, rest in (("stretch_2", 1.0), ("stress_2", 0.0)):
         if second in columns:
@@ -111,42 +120,78 @@ def _not_one_path(series: Series, columns: dict[str, Array], driven: bool) -> st
     return None
 
 
-def _judge(
+def _doubt_modulus(place: str, x: Array, stress: Array, account: Account) -> None:
+    if np.ptp(x) > AT_REST and np.ptp(stress):
+        modulus = np.ptp(stress) / np.ptp(x)
+        if not _SOFT_MODULI[0] < modulus < _SOFT_MODULI[1]:
+            account.warn(
+                f"{place}: its stress over its strain is a modulus of {modulus:.3g} MPa, but a soft material has "
+                f"{_SOFT_MODULI[0]:g} to {_SOFT_MODULI[1]:g} MPa. Check the units and the specimen's size."
+            )
+
+
+def _judged(
     offset: Offset, series: Series, convert: Conversion, stress: Array, choices: Choices, account: Account
-) -> None:
-    """Says what is taken off, and refuses what is too large to be sure of."""
+) -> Offset:
+    """What is taken off. What is unclear is left and reported, and what is too large to be sure of is refused."""
     column, place = series.columns["deformation"], series.block.sheet.place
-    settle = "--offset zero takes that off, and --offset keep leaves it."
+    parts = [f"{offset.strain:.4g} off the strain"] * bool(offset.strain)
+    parts += [f"{offset.stress:.4g} MPa off the stress"] * bool(offset.stress)
+    taken, slack = " and ".join(parts), f"{counted(offset.slack_points, 'point')} of slack"
     if choices.offset == "auto":
-        if abs(offset.strain) > _SMALL_OFFSET and offset.slack_points:
+        # A travel counts from anywhere, but whoever worked out a strain has chosen its zero.
+        rezeroes = bool(offset.strain) and not offset.slack_points and column.role != "displacement"
+        settle = "--offset keep leaves it, and --offset zero takes it off."
+        if abs(offset.strain) > _SMALL_OFFSET and offset.slack_points and offset.clear:
             raise InvalidFile(
                 f"{place}: the stress is flat up to a strain of {offset.strain:.3g}, at row "
                 f"{series.rows[offset.slack_points]}. That is much slack, or the curve is an unloading. {settle}"
             )
-        if abs(offset.strain) > _SMALL_OFFSET and column.role != "displacement":
-            other = "strain" if column.role == "stretch" else "stretch"
+        if abs(offset.strain) > _SMALL_OFFSET and rezeroes and offset.clear:
+            first = series.values["deformation"][0]
+            other = "stretch" if column.role == "strain" and abs(offset.strain - 1) < _SMALL_OFFSET else ""
             raise InvalidFile(
-                f"{place}: {column} starts at {series.values['deformation'][0]:g} with hardly any stress. "
-                f"If it is a {other}, give {convert.flag(column, other)}. If it is an offset, {settle}"
+                f"{place}: {column} starts at {first:g} with hardly any stress. "
+                + (f"If it is a stretch, give {convert.flag(column, other, column.unit)}." if other else settle)
             )
         if abs(offset.stress) > _SMALL_OFFSET * np.abs(stress).max():
             raise InvalidFile(
                 f"{place}: the stress at rest is {offset.stress:.3g} MPa, too much for a load cell's drift. {settle}"
             )
-    parts = [f"{offset.strain:.4g} off the strain"] * bool(offset.strain)
-    parts += [f"{offset.stress:.4g} MPa off the stress"] * bool(offset.stress)
+        if rezeroes or not offset.clear:
+            seen = "has a stress at rest, which may be noise"
+            if offset.strain:
+                seen = "starts softly" if offset.slack_points else "starts off rest with hardly any stress"
+            matters = offset.strain or abs(offset.stress) > 0.02 * np.abs(stress).max()
+            (account.warn if matters else account.note)(
+                f"{place}: the curve {seen}, and is left as it is. --offset zero would take about {taken}"
+                f"{f', and drop {slack}' * bool(offset.slack_points)}."
+            )
+            return Offset(clear=False)
     if parts:
-        slack = f", and dropped {counted(offset.slack_points, 'point')} of slack" * bool(offset.slack_points)
-        account.note(f"Took {' and '.join(parts)} to start at rest{slack}. --offset keep leaves the start as it is.")
+        dropped = f", and dropped {slack}" * bool(offset.slack_points)
+        account.note(f"Took {taken} to start at rest{dropped}. --offset keep leaves the start as it is.")
+    return offset
 
 
-def _check_signs(place: str, rows: Indices, x: Array, stress: Array, series: Series, convert: Conversion) -> None:
-    end = turning_points(x)[1] + 1
-    wrong = (x * stress < 0) & (np.abs(x) > 0.02) & (np.abs(stress) > 0.02 * np.abs(stress).max())
-    if wrong[:end].mean() > 0.5 or (wrong[0] and x[0] < -0.3):
-        column, at = series.columns["deformation"], wrong.argmax()
-        strain = f" If {column} is a strain, give {convert.flag(column, 'strain')}." * (column.role == "stretch")
-        raise InvalidFile(
-            f"{place}: row {rows[at]}: the strain is {x[at]:.3g} and the stress {stress[at]:.3g} MPa, "
-            f"but they must have the same sign. For a compression give --compression.{strain}"
-        )
+def _check_signs(
+    place: str, rows: Indices, x: Array, stress: Array, series: Series, convert: Conversion, choices: Choices
+) -> None:
+    end, size = turning_points(x)[1] + 1, np.abs(stress)
+    wrong = (x * stress < 0) & (np.abs(x) > 0.02) & (size > 0.02 * size.max())
+    at = int(size[:end].argmax())
+    # From no load, the stress follows the motion, wherever the travel counts from.
+    against = size[0] < 0.1 * size[at] and (x[at] - x[0]) * stress[at] < 0 and size[at] > 0.5 * size.max()
+    if not (against or wrong[:end].mean() > 0.5 or (wrong[0] and x[0] < -0.3)):
+        return
+    column = series.columns["deformation"]
+    ways = {False: "If the specimen was pulled, give --tension.", True: "If it was pressed, give --compression."}
+    pressed = direction(column.role, series.values["deformation"]) < 0
+    possible = [pressed] if column.role in ABSOLUTE else [pressed, not pressed]
+    advice = [ways[each] for each in possible if each != choices.compression]
+    if column.role == "stretch" and x[0] < min(-0.02, x[at]) and stress[at] > 0:
+        advice = [f"If {column} is a strain, give {convert.flag(column, 'strain', column.unit)}."]
+    raise InvalidFile(
+        f"{place}: row {rows[at]}: the strain goes to {x[at]:.3g} and the stress to {stress[at]:.3g} MPa, but they "
+        f"must change with the same sign. {' '.join(advice) or 'Check what the columns hold.'}"
+    )

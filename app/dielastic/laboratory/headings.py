@@ -10,7 +10,7 @@ from dielastic.laboratory.units import find_unit
 from dielastic.tables.columns import NO_UNIT
 
 # Where a file has several measures of one thing, the first is used.
-DEFORMATIONS = ("shear", "stretch", "strain", "true-strain", "displacement")
+DEFORMATIONS = ("shear", "stretch", "strain", "true-strain", "displacement", "gap")
 LOADS = ("stress", "true-stress", "force")
 DRIVES = ("voltage", "field")
 RESPONSES = ("capacitance", "charge")
@@ -18,7 +18,7 @@ LATERALS = ("stretch", "strain", "true-strain", "width", "displacement")
 KEY = "path"
 DIMENSIONS = (
     dict.fromkeys(DEFORMATIONS, "ratio")
-    | {"displacement": "length", "width": "length", "stress": "stress", "true-stress": "stress"}
+    | {"displacement": "length", "gap": "length", "width": "length", "stress": "stress", "true-stress": "stress"}
     | {role: role for role in ("force", *DRIVES, *RESPONSES)}
 )
 USUAL_UNITS = {
@@ -31,34 +31,44 @@ _WORDS = {
     "capacitance": r"capacit|kapazit|^c[ps]?$",
     "charge": r"\bcharge\b|ladung",
     "voltage": r"volt|elektrische spannung|hochspannung|^(hv|[uv])$",
-    "stress": r"stress|spannung|contrainte|sigma|σ|\btau\b|τ|\bpk ?1\b|\b1 ?pk\b|piola|^p ?\d{0,2}$",
-    "force": r"force|\bload\b|kraft|\blast\b|^f ?[xy12]?$",
+    "stress": r"stress|spannung|contrainte|sigma|σ|\btau\b|τ|\bpk ?1\b|\b1 ?pk\b|piola|^p ?([12]|11|22|12)?$"
+    r"|esfuerzo|sforzo|応力|应力",
+    "force": r"force|\bload\b|kraft|\blast\b|^f ?[xy12]?$|fuerza|forza|força|carga|carico|試験力|荷重|载荷|负荷|^力$",
     "shear": r"shear|gamma|γ|scherung|gleitung",
-    "stretch": r"stretch|lambda|\blam\b|λ|(extension|elongation|draw) ratio|streckung|streckgrad",
-    "strain": r"strain|dehnung|stauchung|epsilon|\beps\b|ε",
-    "displacement": r"displ|\bdisp\b|extension|elongation|travel|stroke|cross ?head|position|deformation|deflection"
-    r"|weg\b|verlängerung|längenänderung|verformung|allongement|déplacement|^(δ|d|delta) ?l$",
+    "stretch": r"stretch|lambda|\blam\b|λ|(extension|elongation|draw) ratio|streckung|streckgrad|^f ?(11|22)$",
+    "strain": r"strain|dehnung|stauchung|epsilon|\beps\b|ε|ひずみ|歪|应变",
+    "displacement": r"displ|\bdisp\b|extension|elongation|travel|stroke|cross ?head|position|deflection"
+    r"|weg\b|verlängerung|längenänderung|verformung|allongement|déplacement|^(δ|d|delta) ?l$"
+    r"|d[eé]forma(tion|ci|zi)|desplazamiento|spostamento|ストローク|変位|伸び|位移|变形",
+    "gap": r"\bgap\b|spalt",
     "width": r"^((specimen|sample|current|measured|actual) )?width$|^(proben)?breite$",
 }
 _SIBLINGS = {
     "stress": ("force", "voltage"),
     "force": ("stress",),
+    "charge": ("force",),
     "strain": ("displacement",),
     "displacement": ("strain",),
 }
 _DERIVED = re.compile(
     r"\b(rate|speed|velocity|max\w*|peak|break|yield|ultimate|std\w*|sd|dev|deviation|err\w*|uncertainty|energy|work"
-    r"|set ?point|command|limit|offset|fit|fitted|model|time|preload|green|almansi|plastic|volumetric|deviatoric|mises)"
-    r"\b|modul|bruch|geschwindigkeit|arbeit|vorkraft"
+    r"|set ?point|preset|command|limit|offset|fit|fitted|model|time|preload|green|almansi|plastic|volumetric"
+    r"|deviatoric|mises)\b|modul|bruch|geschwindigkeit|arbeit|vorkraft"
 )
 _KEYS = re.compile(
     r"(specimen|sample|curve|path|test|run|trial|experiment|series|material|probe|prüfling|versuch|kurve|name|id|label"
     r"|mode|direction)( ?(id|no|nr|number|nummer|name|label|type))?"
 )
-_TRUE = re.compile(r"\btrue|cauchy|\bwahre?|\blog|hencky|natural|\bln\b|vraie")
+_TRUE = re.compile(r"\btrue|cauchy|\bwahre?|\blog|hencky|natural|\bln\b|vraie|真")
+_NOMINAL = re.compile(r"\beng|nomin|\bnenn|techn|piola|\bpk")
+# Words that say how a quantity is measured, and not on which specimen.
+_MEASURE = re.compile(
+    r"tensile|tension|compressi.*|normal|axial|standard|ratio|calc.*|corr.*|raw|machine|video|filtered"
+    r"|smoothed|[fp]"
+)
 _SECOND_PIOLA = re.compile(r"\bpk ?2|\b2 ?pk|(second|2 ?nd) p")
 _ACROSS = re.compile(r"\b(f?y|yy|22|transverse|lateral|width (strain|stretch))\b|\bquer")
-COMPRESSIVE = re.compile(r"compressi[vo]|stauch|\bdruck", re.IGNORECASE)
+COMPRESSIVE = re.compile(r"compress?i[voó]|stauch|\bdruck|圧縮|压缩", re.IGNORECASE)
 _BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 _LONGEST = 120
 
@@ -82,8 +92,25 @@ class Column:
 
 
 def _words(text: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[a-zA-Z]{3})(?=\d)", " ", text)
+    axis = r"(?<=[XYxy])(?<![a-zA-Z].)(?=[A-Z][a-z])|(?<=[a-z]{3})(?=[XY]+(?![a-zA-Z]))|(?<=[λσε])(?=[xy\d])"
+    spaced = re.sub(rf"(?<=[a-z])(?=[A-Z][a-z])|(?<=[a-zA-Z]{{3}})(?=\d)|{axis}", " ", text)
     return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+def qualifiers(name: str) -> list[str]:
+    """The words of a heading that name no quantity, such as the A of "Stress A"."""
+    words = re.findall(r"\d+|[^\W\d]+", _words(name))
+    quantities = (*(pattern for role, pattern in _WORDS.items() if role in DEFORMATIONS + LOADS), _TRUE, _NOMINAL)
+    return [
+        word for word in words if not (_MEASURE.fullmatch(word) or any(re.search(each, word) for each in quantities))
+    ]
+
+
+def may_be_true_stress(stress: Column, deformation: Column) -> bool:
+    """Authors write σ for either stress, and a plain stress beside a true strain may be true as well."""
+    words = _words(stress.name)
+    unsaid = stress.role == "stress" and not stress.given and not _NOMINAL.search(words)
+    return unsaid and (bool(re.search("sigma|σ", words)) or deformation.role == "true-strain")
 
 
 def _splits(text: str) -> list[tuple[str, str]]:
@@ -167,13 +194,3 @@ def overridden(found: list[Column], spec: list[Column]) -> list[Column]:
 def has_curve(columns: list[Column]) -> bool:
     roles = {each.role for each in columns}
     return bool(roles.intersection(DEFORMATIONS) and roles.intersection(LOADS + RESPONSES))
-
-
-def suggestion(columns: list[Column], *changed: Column) -> str:
-    """A `--columns` flag for these columns, with some changed, and a usual unit where one is missing."""
-    words = []
-    for column in ({each.position: each for each in (*columns, *changed)}).values():
-        unit, dimension = find_unit(column.unit), DIMENSIONS.get(column.role, "")
-        fits = unit and unit.dimension == dimension
-        words.append((column if fits else replace(column, unit=USUAL_UNITS.get(dimension, ""))).spec)
-    return f"--columns '{','.join(words)}'"

@@ -21,7 +21,7 @@ _CURVES_IN_A_NOTEBOOK = 20
 def import_curves(
     file: str | PathLike[str],
     *,
-    test: str | None = None,
+    test: str | Sequence[str] | None = None,
     columns: str | Sequence[str] | None = None,
     length: float | None = None,
     width: float | None = None,
@@ -50,7 +50,8 @@ def import_curves(
     sizes = {name: size for name, size in given.items() if size is not None}
     spec = None if columns is None else ",".join(_texts("columns", columns))
     sheets = [] if sheet is None else _texts("sheet", sheet)
-    choices = Choices(test, spec, sizes, voltage, sheets, branch, offset, compression, angle)
+    tests = None if test is None else ",".join(_texts("test", test))
+    choices = Choices(tests, spec, sizes, voltage, sheets, branch, offset, compression, angle)
     if target:
         check_curves_path(target)
         check_distinct([target], [path])

@@ -25,8 +25,7 @@ def lateral_columns(
         lateral = _lateral_stretch(series, convert, specimen, starts_at_rest)
         if doubt := _fault(lateral) or (None if column.given else _doubt(series, lateral, stretch)):
             raise InvalidFile(
-                f"{series.block.sheet.place}: {column} {doubt}. Name what it holds, as in "
-                f"{convert.flag(column, unit=column.unit)}, or skip it with _."
+                f"{series.block.sheet.place}: {column} {doubt}. Correct it, or name what it holds in --columns."
             )
     except InvalidFile as error:
         if column.given:

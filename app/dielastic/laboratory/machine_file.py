@@ -7,18 +7,19 @@ from pathlib import Path
 import numpy as np
 
 from dielastic.console import counted
-from dielastic.errors import InvalidFile, InvalidRequest, brief
+from dielastic.errors import InvalidFile, brief
 from dielastic.laboratory.account import Account, Points, Trace
 from dielastic.laboratory.blocks import Block
 from dielastic.laboratory.choices import Choices
 from dielastic.laboratory.contents import blocks_of, series_of
 from dielastic.laboratory.curve import make_curve
 from dielastic.laboratory.headings import COMPRESSIVE
-from dielastic.laboratory.hint import suggested_test
+from dielastic.laboratory.kinds import tests_of
 from dielastic.laboratory.series import Series
-from dielastic.laboratory.specimen import Specimen, own_sizes, stated_sizes
+from dielastic.laboratory.signs import ABSOLUTE, direction
+from dielastic.laboratory.specimen import Specimen, for_travel, own_sizes, stated_sizes
 from dielastic.tables.curve_rules import check_curves
-from dielastic.tables.curves import COLUMNS, TENSOR_OF, TESTS, Curves, named_test
+from dielastic.tables.curves import COLUMNS, TENSOR_OF, Curves
 from dielastic.tables.grid import Row, text_of
 
 _UNITS = {"P": "MPa", "e0": "V/µm", "d0": "C/m²"}
@@ -34,7 +35,9 @@ _LONGEST_NAME = 80
 def read_machine_file(path: Path, choices: Choices) -> tuple[Curves, Account]:
     account = Account()
     blocks, shared = blocks_of(path, choices, account)
-    found = [each for block in blocks for each in series_of(block, choices, account)]
+    found: list[Series] = []
+    for block in blocks:
+        found += series_of(block, next(iter(choices.tests[len(found) :] or choices.tests), None), account)
     if not found:
         named = ", ".join(str(each) for each in blocks[0].columns if each.role)
         raise InvalidFile(f"{path}: every row has an empty cell in one of {named}. --columns chooses others.")
@@ -44,12 +47,14 @@ def read_machine_file(path: Path, choices: Choices) -> tuple[Curves, Account]:
     totals = Counter(key for series in found for key in _scopes(series.block))
     seen: Counter[object] = Counter()
     tests, rows, parts = [], [], []
-    for series, name, voltage, angle in zip(found, names, volts, choices.angles(len(found)), strict=True):
-        block, test = series.block, _test(path, series, choices)
+    each_curve = zip(found, tests_of(path, found, choices), names, volts, choices.angles(len(found)), strict=True)
+    for series, test, name, voltage, angle in each_curve:
+        block = series.block
         scopes = [sizes[id(block)], sizes[id(firsts[block.sheet.name])], shared]
         sources = [own_sizes(each, seen[key], totals[key]) for each, key in zip(scopes, _scopes(block), strict=True)]
         if block is firsts[block.sheet.name] and totals[id(block)] == 1:
             del sources[0]  # Its preamble may list the whole sheet's specimens.
+        sources = [for_travel(each, series.columns["deformation"].name) for each in sources]
         seen.update(_scopes(block))
         # In shear, a file's "length" and "thickness" could each be the gap between the grips.
         specimen = Specimen(block.sheet.place, choices.sizes, *([] if test == "simple-shear" else sources))
@@ -106,28 +111,6 @@ def _path_names(path: Path, found: list[Series], several_sheets: bool) -> list[s
     return [name if counts[name] == 1 else f"{name} ({at + 1})" for at, name in enumerate(names)]
 
 
-def _test(path: Path, series: Series, choices: Choices) -> str:
-    own = next(filter(None, map(named_test, (*series.names, series.block.sheet.name))), None)
-    asked = named_test(choices.test or "")
-    if own and asked and own != asked:
-        raise InvalidFile(
-            f"{series.block.sheet.place}: it calls a curve {own}, but --test says {asked}. "
-            "Leave out --test, or choose a sheet with --sheet."
-        )
-    if test := own or asked:
-        # The columns were paired before the key named the test.
-        load = series.columns.get("load")
-        lateral = test == "pure-shear" and load and (load.across or load.name.endswith("2"))
-        if not (asked or named_test(series.block.sheet.name)) and (test == "biaxial" or lateral):
-            raise InvalidFile(
-                f"{series.block.sheet.place}: its {test} curve has two directions. "
-                f"Save it as a file of its own, and give --test {test}."
-            )
-        return test
-    likely = f" Its name suggests --test {guess}." if (guess := suggested_test(path)) else ""
-    raise InvalidRequest(f"{path}: say which test it is, with --test and one of {', '.join(TESTS)}.{likely}")
-
-
 def _mentioned_angle(series: Series) -> str | None:
     block = series.block
     texts = [*series.names, block.sheet.name, *(each.heading for each in block.columns if not each.role)]
@@ -143,11 +126,11 @@ def _check_mentions(path: Path, series: Series, preamble: list[Row], choices: Ch
     electric = choices.voltage is not None or "drive" in series.columns
     if not electric and (match := next(filter(None, map(_VOLTS.search, texts)), None)):
         raise InvalidFile(
-            f"{block.sheet.place}: {brief(match[0])} suggests a voltage, but no column holds one. Give --voltage, "
-            "as in --voltage 2kV, or 0,2kV,3kV with one for each curve. --voltage 0 says that there was none."
+            f"{block.sheet.place}: {brief(match[0])} suggests a voltage, but no column holds one. Give it with "
+            "--voltage, in V or kV, once or with commas for each curve. A voltage of 0 says that there was none."
         )
     column, values = series.columns["deformation"], series.values["deformation"]
-    if choices.compression is None and column.role != "stretch" and values.max() > -values.min():
+    if choices.compression is None and column.role not in ABSOLUTE and direction(column.role, values) > 0:
         texts = [*texts, choices.test or ""]
         mention = next((text for text in texts if COMPRESSIVE.search(text)), None)
         if mention and not COMPRESSIVE.search(column.heading):

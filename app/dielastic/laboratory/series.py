@@ -1,6 +1,5 @@
-"""Which columns and rows of a block make one curve."""
+"""Which rows of a block make one curve."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -8,11 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from dielastic.arrays import Array, Indices
-from dielastic.errors import InvalidFile
 from dielastic.laboratory.blocks import Block
-from dielastic.laboratory.headings import DEFORMATIONS, DRIVES, KEY, LATERALS, LOADS, RESPONSES, Column, suggestion
-
-Roles = dict[str, Column]  # Of deformation, load, deformation_2, load_2, lateral, drive and response.
+from dielastic.laboratory.headings import KEY
+from dielastic.laboratory.pairing import Roles
 
 
 @dataclass(frozen=True)
@@ -24,74 +21,20 @@ class Series:
     columns: Roles
     rows: Indices
     values: dict[str, Array]
+    pairs: list[Roles]  # The columns of all the block's curves.
 
     def select(self, chosen: Indices, *names: str) -> "Series":
         values = {slot: each[chosen] for slot, each in self.values.items()}
         return replace(self, names=(*self.names, *names), rows=self.rows[chosen], values=values)
 
 
-def _best(columns: list[Column], roles: tuple[str, ...]) -> list[Column]:
-    return next(filter(None, ([each for each in columns if each.role == role] for role in roles)), [])
-
-
-def pair_columns(block: Block, test: str | None) -> list[Roles]:
-    columns = block.columns
-    loads = _best(columns, LOADS)
-    laterals = []
-    if test in (None, "uniaxial", "simple-shear") and not any(each.across for each in loads):
-        laterals = _best([each for each in columns if _measures_the_width(each)], LATERALS)
-        columns = [each for each in columns if not each.across]
-    deformations = _best(columns, DEFORMATIONS)
-    slots = {"deformation": deformations, "load": loads}
-    if test in ("biaxial", "equibiaxial", "pure-shear"):
-        slots = _directions(block, "deformation", deformations, test) | _directions(block, "load", loads, test)
-    slots |= {"drive": _best(columns, DRIVES), "response": _best(columns, RESPONSES)}
-    deformations, measured = slots["deformation"], slots["load"] or slots["response"]
-    if test == "biaxial" and not slots["deformation_2"]:
-        raise InvalidFile(
-            f"{block.sheet.place}: a biaxial test needs both stretches. Name them, as in "
-            "--columns 'stretch,stretch_2,stress[MPa],stress_2[MPa]', or give --test equibiaxial."
-        )
-    if 1 < len(deformations) < len(measured) and deformations[0].position < measured[0].position:
-        before = [[each for each in deformations if each.position < load.position][-1] for load in measured]
-        slots["deformation"] = before if set(before) == set(deformations) else deformations
-    for slot, found in slots.items():
-        shared = len(found) == 1 and len(deformations) == 1 and slot != "load_2"
-        if (found or slot == "deformation") and len(found) != len(measured) and not shared:
-            raise InvalidFile(
-                f"{block.sheet.place}: it is not clear which of {', '.join(map(str, found + measured))} belong "
-                f"together. Skip the spare ones with _ in {suggestion(block.columns)}."
-            )
-    if test != "simple-shear" and len(laterals) == len(measured):
-        slots["lateral"] = laterals
-    return [{slot: found[at % len(found)] for slot, found in slots.items() if found} for at in range(len(measured))]
-
-
-def _measures_the_width(column: Column) -> bool:
-    """A travel across the specimen may be that of anything, so it counts only if --columns names it."""
-    return column.role == "width" or (column.across and (column.given or column.role != "displacement"))
-
-
-def _directions(block: Block, slot: str, found: list[Column], test: str) -> dict[str, list[Column]]:
-    if len(found) == 2 and not any(each.across for each in found):
-        numbered = [not each.given and bool(re.search(r"(?<![\d.])2\W*$", each.name)) for each in found]
-        if test == "biaxial":
-            first, second = found[::-1] if numbered[0] else found
-            return {slot: [first], f"{slot}_2": [second]}
-        if test == "pure-shear" and slot == "load" and numbered[1]:
-            raise InvalidFile(
-                f"{block.sheet.place}: {found[1]} could be a second specimen, or the second direction. For a specimen "
-                f"give {suggestion(block.columns)}, and for the direction "
-                f"{suggestion(block.columns, replace(found[1], across=True))}."
-            )
-    return {slot: [each for each in found if not each.across], f"{slot}_2": [each for each in found if each.across]}
-
-
 def find_series(block: Block, pairs: list[Roles]) -> Iterator[Series]:
     rows, values = block.read({column for pair in pairs for column in pair.values()})
     keys = [each for each in block.columns if each.role == KEY]
     for pair, names in zip(pairs, _names(block, pairs), strict=True):
-        whole = Series(block, names, pair, rows, {slot: values[column.position] for slot, column in pair.items()})
+        whole = Series(
+            block, names, pair, rows, {slot: values[column.position] for slot, column in pair.items()}, pairs
+        )
         own = [keys[pairs.index(pair)]] if len(keys) == len(pairs) > 1 else keys
         groups = _groups([block.texts(key) for key in own], [key.name for key in own])
         yield from (whole.select(chosen, *key) for key, chosen in groups) if groups else [whole]

@@ -14,7 +14,7 @@ from dielastic.tables.numbers import Notation, is_number
 
 _NAMES = {
     "length": r"(?:(?:ga[u]?ge|gage|guage|free)[ _]?)?length|grip[ _](?:separation|distance)|l_?0"
-    r"|(?:anfangs)?(?:mess|meß|einspann|proben)?länge",
+    r"|(?:anfangs)?(?:mess|meß|einspann|proben|versuchs)?länge",
     "width": r"width|(?:proben)?breite|[wb]_?0",
     "thickness": r"thickness|(?:proben)?dicke|[ta]_?0",
     "area": r"(?:cross[- _]?section(?:al)?[ _])?area|cross[- _]?section|(?:proben)?querschnitt(?:sfläche)?",
@@ -23,7 +23,7 @@ _NAMES = {
 _NAME = re.compile(
     r"(?<![^\W_])(?:"
     + "|".join(f"(?P<{size}>{names})" for size, names in _NAMES.items())
-    + r")(?: [a-z]_?0)?(?![^\W_])",
+    + r")(?: [a-z]_?0)?(?:[ ,]+(?P<travel>[a-z]+weg|standard travel|extensometer|crosshead))?(?![^\W_])",
     re.IGNORECASE,
 )
 _OTHER_THING = re.compile(
@@ -42,6 +42,7 @@ class Stated(NamedTuple):
     value: float | None  # None if it has no unit, or cannot be read.
     row: int
     label: tuple[int, str]  # The row and the words that name it.
+    travel: str = ""  # The one travel that a length is for, as in "Gauge length extensometer".
 
 
 def stated_sizes(rows: list[Row]) -> list[Stated]:
@@ -80,11 +81,18 @@ def _in_columns(row: int, headings: list[str], below: list[tuple[int, list[str]]
 
 
 def _stated(name: re.Match[str], text: str, unit: str, row: int, named_in: int) -> Stated:
-    size, known, text = str(name.lastgroup), find_unit(unit), text.rstrip(".,")
+    size, known, text = next(each for each in _NAMES if name[each]), find_unit(unit), text.rstrip(".,")
+    stated = Stated(size, None, row, (named_in, name[0]), (name["travel"] or "").lower())
     if known and known.dimension == ("area" if size == "area" else "length"):
         with suppress(ValueError):
-            return Stated(size, Notation([text], []).read(text) * known.size, row, (named_in, name[0]))
-    return Stated(size, None, row, (named_in, name[0]))
+            return stated._replace(value=Notation([text], []).read(text) * known.size)
+    return stated
+
+
+def for_travel(stated: list[Stated], heading: str) -> list[Stated]:
+    """A length that is stated for one travel is that travel's only length, and no other's."""
+    own = [each for each in stated if each.travel and each.travel in heading.lower()]
+    return own + [each for each in stated if not each.travel and not (own and each.size == "length")]
 
 
 def own_sizes(stated: list[Stated], index: int, count: int) -> list[Stated]:
@@ -105,6 +113,9 @@ class Specimen:
     def _stated(self, size: str) -> list[Stated]:
         found = ([each for each in source if each.size == size and each.value != 0] for source in self._sources)
         return next(filter(None, found), [])
+
+    def is_given(self, size: str) -> bool:
+        return size in self._flags
 
     def size(self, size: str, purpose: str) -> float:
         unit, stated = "mm²" if size == "area" else "mm", self._stated(size)
@@ -138,7 +149,8 @@ class Specimen:
                 return math.pi / 4 * self.size("diameter", "a force") ** 2
         if not known & {side, "thickness"}:
             raise InvalidFile(
-                f"{self._place}: a force needs the specimen's size. Give --{side} and --thickness, in mm."
+                f"{self._place}: a force needs the specimen's size. Give --{side} and --thickness, in mm"
+                + ("." if across else ", or --area, in mm².")
             )
         area = self.size(side, "a force") * self.size("thickness", "a force")
         for each in [] if flagged or across else self._stated("area"):

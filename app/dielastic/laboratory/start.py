@@ -5,13 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from dielastic.arrays import Array
-from dielastic.laboratory.branches import noise, turning_points
+from dielastic.laboratory.branches import DENSE, noise, turning_points
+
+AT_REST = 0.002  # In strain.
 
 
 class Offset(NamedTuple):
     strain: float = 0.0
     stress: float = 0.0
     slack_points: int = 0
+    clear: bool = True  # Beside the curve's own noise. Otherwise it may be the material's, or chance.
 
 
 def _line(x: Array, y: Array) -> tuple[float, float]:
@@ -27,6 +30,22 @@ def _reach(x: Array, distance: float) -> int:
     return int(beyond.argmax()) + 1 if beyond.any() else len(x)
 
 
+def _scatter(stress: Array) -> float:
+    """The noise near the start. Among few points the curve's own bends add to it, which errs on the safe side."""
+    if len(stress) >= DENSE:
+        return noise(stress[: max(DENSE, len(stress) // 10)])
+    shown = np.median(np.abs(np.diff(stress, 4))) / 5.6 if len(stress) > 4 else 0.0
+    # A handful of points can look smooth by chance.
+    return float(max(shown, min(0.003, 0.05 / len(stress)) * np.ptp(stress)))
+
+
+def _stiffens(x: Array, stress: Array, distance: float) -> bool:
+    """Whether the slope over this distance is well below that over the next."""
+    middle = _reach(x, 0.99 * distance) - 1
+    end = middle + _reach(x[middle:], 0.99 * distance)
+    return _line(x[middle:end], stress[middle:end])[0] > 1.25 * _line(x[: middle + 1], stress[: middle + 1])[0]
+
+
 def find_offset(x: Array, stress: Array, forced: bool) -> Offset:
     """`x` is the stretch less 1, or the shear. With `forced`, the first point is at rest whatever it looks like."""
     end = turning_points(x)[1] + 1
@@ -36,9 +55,9 @@ def find_offset(x: Array, stress: Array, forced: bool) -> Offset:
     if top < 3:
         return Offset(sign * x[0], sign * stress[0]) if forced else Offset()
     x, stress = x[:top], stress[:top]
-    scatter = noise(stress[: max(30, top // 10)])
-    found = _slack(x, stress, scatter) or _unzeroed(x, stress, scatter, forced)
-    return Offset(sign * found.strain, sign * found.stress, found.slack_points)
+    scatter = _scatter(stress)
+    found = _slack(x, stress, scatter * (top >= DENSE)) or _unzeroed(x, stress, scatter, forced)
+    return found._replace(strain=sign * found.strain, stress=sign * found.stress)
 
 
 def _slack(x: Array, stress: Array, scatter: float) -> Offset | None:
@@ -46,32 +65,45 @@ def _slack(x: Array, stress: Array, scatter: float) -> Offset | None:
     level = stress[0] + max(5 * scatter, 0.002 * np.ptp(stress))
     last = int(np.flatnonzero(stress <= level)[-1])
     length = x[last] - x[0]
-    if last < 2 or last > len(x) - 3 or length < 0.002:
+    if last < 2 or last > len(x) - 3 or length < AT_REST:
         return None
     flat = slice(0, max(3, _reach(x, 0.6 * length) - 1))
-    rise = slice(last + 1, last + 1 + _reach(x[last + 1 :], min(length, 0.05) if scatter else 0))
-    before, (slope, intercept) = _line(x[flat], stress[flat])[0], _line(x[rise], stress[rise])
-    doubt = (
-        2 * min(scatter, 2 * float(stress[flat].std())) / max(float(np.linalg.norm(x[flat] - x[flat].mean())), 1e-12)
-    )
-    if abs(before) + doubt >= 0.2 * slope:
+    near = slice(last + 1, last + 1 + _reach(x[last + 1 :], min(length, 0.05) if scatter else 0))
+    (before, level), (slope, intercept) = _line(x[flat], stress[flat]), _line(x[near], stress[near])
+    spread = max(float(np.linalg.norm(x[flat] - x[flat].mean())), 1e-12)
+    if abs(before) + 2 * min(scatter, 2 * float(stress[flat].std())) / spread >= 0.2 * slope:
         return None
+    # A slack specimen bears nothing, and then all its stiffness at once. A soft start bears a little, and stiffens on.
+    wobble = max(scatter, float((stress[flat] - before * x[flat] - level).std()))
+    stiffens = _stiffens(x[last + 1 :], stress[last + 1 :], length)
     base = float(np.median(stress[flat]))
     origin = float(np.clip((base - intercept) / slope, x[0], x[last + 1]))
-    return Offset(origin, base, int((x >= origin - 1e-9).argmax()))
+    clear = abs(before) <= 4 * wobble / spread + 1e-9 * slope and not stiffens
+    return Offset(origin, base * (abs(base) > scatter), int((x >= origin - 1e-9).argmax()), clear)
 
 
 def _unzeroed(x: Array, stress: Array, scatter: float, forced: bool) -> Offset:
-    near = _reach(x, 0.005)
-    first = float(stress[0])
-    if near > 5:
+    near, first = _reach(x, 0.005), float(stress[0])
+    if near > 5:  # A line through the first points averages their noise, unless they bend.
         slope, intercept = _line(x[:near], stress[:near])
-        first = intercept + slope * x[0]
-    slope = _line(*(each[: _reach(x, min(0.05, 0.2 * np.ptp(x)))] for each in (x, stress)))[0]
-    if abs(x[0]) <= 0.002 and not forced:
+        fitted = intercept + slope * x[0]
+        first = fitted if abs(fitted - first) <= 3 * scatter else first
+    reach = min(0.05, 0.2 * np.ptp(x))
+    slope = _line(*(each[: _reach(x, reach)] for each in (x, stress)))[0]
+    if forced:
+        return Offset(float(x[0]), first)
+    if abs(x[0]) <= AT_REST:
         tare = first - slope * x[0]
-        doubt = 6 * scatter / np.sqrt(near) + 0.5 * abs(slope * x[0]) + 1e-4 * np.ptp(stress)
-        return Offset(0.0, tare if abs(tare) > doubt else 0.0)
+        if abs(tare) <= 0.5 * abs(slope * x[0]) + 1e-4 * np.ptp(stress):
+            return Offset()
+        return Offset(0.0, tare, clear=min(abs(tare), abs(stress[0] - slope * x[0])) > 5 * scatter)
     # Far less stress than that strain would bring, and not the flat middle of a curve that starts under load.
-    unloaded = np.sign(x[0]) * first + 3 * scatter < 0.3 * slope * abs(x[0]) and abs(first) < 0.1 * np.abs(stress).max()
-    return Offset(float(x[0]), first) if unloaded or forced else Offset()
+    side = np.sign(x[0])
+    if side * first >= 0.3 * slope * abs(x[0]) or abs(first) >= 0.1 * np.abs(stress).max():
+        return Offset()
+    # One point proves nothing, so those after it must miss the origin too.
+    slope, intercept = _line(*(each[1 : 1 + _reach(x[1:], reach)] for each in (x, stress)))
+    missing = slope * abs(x[0])
+    soft_start = 0 < x[0] < 0.5 * np.ptp(x) and _stiffens(x, stress, x[0])
+    clear = -side * intercept > 0.5 * missing and missing > 10 * scatter and not soft_start
+    return Offset(float(x[0]), first, clear=clear)

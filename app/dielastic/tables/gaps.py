@@ -17,13 +17,16 @@ _BLOCK_ROWS = 5_000
 _GAPS = {"", "-", "--", "---", "–", "—", "nan", "na", "n/a"}
 
 Rows = Callable[[], Iterator[Row]]
+IsGap = Callable[[object], bool]
 
 
 def is_gap(cell: object) -> bool:
     return isinstance(cell, str) and cell.strip().lower() in _GAPS
 
 
-def read_columns(path: Path | str, rows: Rows, names: Mapping[int, str], small: Collection[int]) -> dict[int, Array]:
+def read_columns(
+    path: Path | str, rows: Rows, names: Mapping[int, str], small: Collection[int], is_gap: IsGap = is_gap
+) -> dict[int, Array]:
     """The columns at these positions, with NaN in their gaps. The `small` ones cannot hold thousands."""
 
     def notation(limit: int | None) -> Notation:
@@ -34,7 +37,7 @@ def read_columns(path: Path | str, rows: Rows, names: Mapping[int, str], small: 
 
     values = _plain_numbers(rows(), names, notation(200).has_decimal_comma)
     if values is None:
-        values = np.fromiter(_any_numbers(path, rows(), names, notation(None)), np.float64)
+        values = np.fromiter(_any_numbers(path, rows(), names, notation(None), is_gap), np.float64)
     return dict(zip(names, values.reshape(-1, len(names)).T.copy(), strict=True))
 
 
@@ -55,7 +58,7 @@ def _plain_numbers(rows: Iterator[Row], positions: Collection[int], decimal_comm
 
 
 def _any_numbers(
-    path: Path | str, rows: Iterator[Row], names: Mapping[int, str], notation: Notation
+    path: Path | str, rows: Iterator[Row], names: Mapping[int, str], notation: Notation, is_gap: IsGap
 ) -> Iterator[float]:
     for number, cells in rows:
         for at, name in names.items():

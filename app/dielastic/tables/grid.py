@@ -137,7 +137,12 @@ def whole_text(path: Path) -> Grid:
     """Every row, titles too, split at the delimiter that gives most rows of numbers. No header is looked for."""
     lines = read_text(path).split("\n")
     heads = {delimiter: _head(path, lines, delimiter) for delimiter in _DELIMITERS}
-    delimiter = max(heads, key=lambda each: sum(_splits_cleanly(cells) for _, cells in heads[each]))
+    counts = {each: sum(_splits_cleanly(cells) for _, cells in rows) for each, rows in heads.items()}
+    # Spaces also split what tabs do, and find numbers in titles such as "Ch 1 Force Ch 2 Force".
+    counts[" "] = sum(
+        _splits_cleanly(cells) and 2 * sum(map(is_number, cells)) >= len(cells) for _, cells in heads[" "]
+    )
+    delimiter = max(counts, key=lambda each: counts[each] * (0.7 if each == " " else 1))
     try:
         list(islice(_split(path, lines, delimiter), _HEAD_ROWS))
     except InvalidFile:  # A title has a stray quotation mark.
