@@ -100,7 +100,11 @@ def _words(text: str) -> str:
 def qualifiers(name: str) -> list[str]:
     """The words of a heading that name no quantity, such as the A of "Stress A"."""
     words = re.findall(r"\d+|[^\W\d]+", _words(name))
-    quantities = (*(pattern for role, pattern in _WORDS.items() if role in DEFORMATIONS + LOADS), _TRUE, _NOMINAL)
+    quantities = (
+        *(pattern for role, pattern in _WORDS.items() if role in DEFORMATIONS + LOADS),
+        _TRUE.pattern,
+        _NOMINAL.pattern,
+    )
     return [
         word for word in words if not (_MEASURE.fullmatch(word) or any(re.search(each, word) for each in quantities))
     ]
