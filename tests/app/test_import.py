@@ -77,6 +77,9 @@ MACHINES = {
     "shimadzu": "Name,Thickness,Width,Gauge_Length\nSize Unit:,mm,mm,mm\n1 _ 1,2.0000,10.0000,50.0000\n\n"
     "1 _ 1,,\nTime,Force,Stroke\nsec,N,mm\n" + lines(TIME, FORCE, TRAVEL),
     "true": "True strain,True stress (kPa)\n" + lines(np.log(STRETCH), 1e3 * STRESS * STRETCH),
+    "instron copies": "Area,20,mm2\n\n1.0,Extension,Load,Strain 1,Tensile strain (Strain 1),Tensile load\n"
+    ",(mm),(N),(%),(%),(kN)\n" + lines([""] * 21, TRAVEL, FORCE, 100 * STRAIN, 100 * STRAIN, FORCE / 1e3),
+    "texture analyser": "Length,50,mm\nArea,20,mm2\nForce,Distance\ng,mm\n" + lines(FORCE / 9.80665e-3, TRAVEL),
     "snake case": "strain_pct,stress_kPa\n" + lines(100 * STRAIN, 1e3 * STRESS),
     "camel case": "EngStrain,EngStress/psi\n" + lines(STRAIN, STRESS * 145.03773773),
     "spaces": "# Tensile strain (%)  Tensile stress (MPa)\n" + lines(100 * STRAIN, STRESS, between="  "),

@@ -182,7 +182,7 @@ def _block(
     order = sorted(range(-1, -len(tail) - 1, -1), key=lambda at: is_comment(above[at][1]))
     for at in order:
         headings, below = tail[at], tail[len(tail) + at + 1 :]
-        if headings and headings[0].isdecimal():  # Bluehill writes the specimen's number there.
+        if headings and is_number(headings[0]):  # Bluehill writes the specimen's number there.
             headings = ["", *headings[1:]]
         if any(map(_OFF_DIAGONAL.match, headings)) and not spec:
             return None

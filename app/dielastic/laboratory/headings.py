@@ -39,7 +39,7 @@ _WORDS = {
     "strain": r"strain|dehnung|stauchung|epsilon|\beps\b|ε|ひずみ|歪|应变",
     "displacement": r"displ|\bdisp\b|extension|elongation|travel|stroke|cross ?head|position|deflection"
     r"|weg\b|verlängerung|längenänderung|verformung|allongement|déplacement|^(δ|d|delta) ?l$"
-    r"|d[eé]forma(tion|ci|zi)|desplazamiento|spostamento|ストローク|変位|伸び|位移|变形",
+    r"|^distance$|d[eé]forma(tion|ci|zi)|desplazamiento|spostamento|ストローク|変位|伸び|位移|变形",
     "gap": r"\bgap\b|spalt",
     "width": r"^((specimen|sample|current|measured|actual) )?width$|^(proben)?breite$",
 }

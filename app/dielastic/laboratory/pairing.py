@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import groupby
+from itertools import combinations, groupby
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from dielastic.laboratory.advice import columns_flag
 from dielastic.laboratory.blocks import Block
 from dielastic.laboratory.headings import DEFORMATIONS, DRIVES, KEY, LATERALS, LOADS, RESPONSES, Column, qualifiers
 from dielastic.laboratory.specimen import stated_sizes
+from dielastic.laboratory.units import find_unit
 
 Roles = dict[str, Column]  # Of deformation, load, deformation_2, load_2, lateral, drive and response.
 
@@ -20,6 +21,7 @@ def pair_columns(block: Block, test: str | None) -> list[Roles]:
     """The columns of each curve that stands side by side."""
     _settle_strain_units(block)
     columns = [each for each in block.columns if each.role not in ("", KEY)]
+    columns = _without_copies(block, columns)
     laterals = []
     if test in (None, "uniaxial", "simple-shear") and not any(each.across for each in _best(columns, LOADS)):
         laterals = _best([each for each in columns if _measures_the_width(each)], LATERALS)
@@ -56,6 +58,25 @@ def _settle_strain_units(block: Block) -> None:
             for unit, size in (("-", 1), ("%", 0.01)):
                 if np.abs(np.nan_to_num(size * plain - expected)).max() < 0.01 * largest:
                     block.columns[strain.position] = replace(strain, unit=unit)
+
+
+def _without_copies(block: Block, columns: list[Column]) -> list[Column]:
+    """Machines repeat a channel under another name, unit or sign, as "Load" and "Compressive load"."""
+    sizes = {each: unit.size for each in columns if not each.given and (unit := find_unit(each.unit))}
+    kinds: dict[object, list[Column]] = {}
+    for column in sizes:
+        kinds.setdefault((column.role, column.across, _tag(block, column)), []).append(column)
+    twins = [
+        pair for kind in kinds.values() for pair in combinations(kind[:4], 2) if pair[0].heading != pair[1].heading
+    ]
+    if not twins:
+        return columns
+    values, copies = block.read({each for pair in twins for each in pair})[1], set()
+    for pair in twins:
+        first, second = (np.abs(np.nan_to_num(values[each.position])) * sizes[each] for each in pair)
+        if np.abs(first - second).max() < 1e-3 * first.max():
+            copies.add(pair[1])
+    return [each for each in columns if each not in copies]
 
 
 def _specimens(block: Block, columns: list[Column], test: str | None) -> list[list[Column]]:

@@ -18,7 +18,7 @@ _SIZES: dict[str, dict[str, float]] = {
     "length": dict(_LENGTHS),
     "area": {f"{name}2": size**2 for name, size in _LENGTHS.items()},
     "force": {"N": 1, "kN": 1e3, "mN": 1e-3, "cN": 0.01, "daN": 10, "kgf": _KGF, "gf": _KGF / 1e3}
-    | {"lbf": _LBF, "lb": _LBF, "lbs": _LBF, "kip": 1e3 * _LBF},
+    | {"kg": _KGF, "g": _KGF / 1e3, "lbf": _LBF, "lb": _LBF, "lbs": _LBF, "kip": 1e3 * _LBF},
     "stress": {"MPa": 1, "kPa": 1e-3, "Pa": 1e-6, "GPa": 1e3, "N/mm2": 1, "kgf/mm2": _KGF, "kgf/cm2": _KGF / 100}
     | {"psi": _LBF / 25.4**2, "ksi": 1e3 * _LBF / 25.4**2},
     "voltage": {"V": 1, "kV": 1e3, "volt": 1, "volts": 1},
