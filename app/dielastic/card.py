@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The range is widened by this fraction. At a triple principal stretch its test resolves no less.
 RANGE_SLACK = 1e-4
 MIDDLE_STRETCH = "middle_stretch"
@@ -20,24 +20,30 @@ class Record(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
-    # Fields that format 1 lacks. A file that needs none of them is written in format 1, which every release reads.
+    # Fields that earlier formats lack. A file is written in the oldest format that holds it, which most releases read.
     since_format_2: ClassVar[tuple[str, ...]] = ()
+    since_format_3: ClassVar[tuple[str, ...]] = ()
+
+    def _formats(self) -> dict[str, int]:
+        return dict.fromkeys(self.since_format_2, 2) | dict.fromkeys(self.since_format_3, 3)
 
     def least_format(self) -> int:
         fields = type(self).model_fields
-        is_new = any(
-            getattr(self, name) != fields[name].get_default(call_default_factory=True) for name in self.since_format_2
-        )
+        needed = [
+            version
+            for name, version in self._formats().items()
+            if getattr(self, name) != fields[name].get_default(call_default_factory=True)
+        ]
         parts = (part for _, value in self for part in (value.values() if isinstance(value, dict) else [value]))
-        return max([1 + is_new, *(part.least_format() for part in parts if isinstance(part, Record))])
+        return max([1, *needed, *(part.least_format() for part in parts if isinstance(part, Record))])
 
-    def newer_keys(self) -> dict[str, Any]:
-        """What to exclude from a dump in format 1."""
-        keys: dict[str, Any] = {name: value.newer_keys() for name, value in self if isinstance(value, Record)}
+    def newer_keys(self, version: int) -> dict[str, Any]:
+        """What to exclude from a dump in this format."""
+        keys: dict[str, Any] = {name: value.newer_keys(version) for name, value in self if isinstance(value, Record)}
         for name, value in self:
             if isinstance(value, dict):
-                keys[name] = {key: each.newer_keys() for key, each in value.items() if isinstance(each, Record)}
-        return keys | dict.fromkeys(self.since_format_2, True)
+                keys[name] = {key: each.newer_keys(version) for key, each in value.items() if isinstance(each, Record)}
+        return keys | {name: True for name, since in self._formats().items() if since > version}
 
 
 class Interval(Record):
@@ -121,8 +127,11 @@ class StoredCard(Calibration):
     volumetric: Literal["compressible", "nearly_incompressible"] | None = None
     polyconvex: bool
     d0_scale: float = Field(gt=0, description="A typical size of d0, in the model's units.")
+    relaxation_times: list[float] = Field([], description="In seconds. An elastic model has none.")
+    history_size: int = Field(0, ge=0, description="How many numbers a time step hands to the next, for each state.")
 
     since_format_2 = ("generators",)
+    since_format_3 = ("relaxation_times", "history_size")
 
 
 class Card(StoredCard):

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from dielastic.card import FORMAT_VERSION, StoredCard
 from dielastic.errors import InvalidFile, brief, explain
+from dielastic.history import MAX_RELAXATION_TIMES, history_size
 
 OPSET = 18
 IR_VERSION = 8
@@ -42,7 +43,7 @@ def checksum(graph: onnx.GraphProto) -> str:
 def pack(graph: onnx.GraphProto, card: StoredCard) -> bytes:
     model = _wrap(graph)
     card = card.model_copy(update={"format_version": card.least_format()})
-    text = card.model_dump_json(exclude=card.newer_keys() if card.format_version == 1 else None)
+    text = card.model_dump_json(exclude=card.newer_keys(card.format_version))
     helper.set_model_props(model, {CARD_KEY: text, CHECKSUM_KEY: checksum(graph)})
     return model.SerializeToString()
 
@@ -58,6 +59,8 @@ def unpack(content: bytes) -> tuple[onnx.GraphProto, StoredCard]:
     if CARD_KEY not in metadata:
         raise InvalidFile("it has no card, so it is cut short or was not written by `dielastic export` or `train`.")
     card = _read_card(metadata[CARD_KEY])
+    if card.history_size != history_size(min(len(card.relaxation_times), MAX_RELAXATION_TIMES)):
+        raise InvalidFile("its card's history_size does not match its relaxation_times.")
     _check_self_contained(model.graph)
     try:
         intact = metadata.get(CHECKSUM_KEY) == checksum(model.graph)
@@ -100,6 +103,12 @@ def cut(graph: onnx.GraphProto, outputs: Sequence[str]) -> bytes:
         if needed.intersection(node.output):
             nodes.append(node)
             needed.update(node.input)
+    # The engine always gives dt and the history, for each state, so they lose their defaults and their shapes.
+    optional = {each.name for each in graph.input} & {tensor.name for tensor in graph.initializer}
+    inputs = [
+        helper.make_tensor_value_info(each.name, onnx.TensorProto.DOUBLE, None) if each.name in optional else each
+        for each in graph.input
+    ]
     results = [helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, None) for name in outputs]
-    constants = [tensor for tensor in graph.initializer if tensor.name in needed]
-    return _wrap(helper.make_graph(nodes[::-1], "cut", graph.input, results, constants)).SerializeToString()
+    constants = [tensor for tensor in graph.initializer if tensor.name in needed - optional]
+    return _wrap(helper.make_graph(nodes[::-1], "cut", inputs, results, constants)).SerializeToString()

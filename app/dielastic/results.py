@@ -18,6 +18,9 @@ class _Response:
     in_range: Mask
     version: str
     _F: Array = field(repr=False)
+    # Of a time step: what to pass to the next, and the energy that this one lost for each unit of reference volume.
+    history: Array | None = field(default=None, kw_only=True)
+    dissipation: Array | None = field(default=None, kw_only=True)
 
     @property
     def cauchy_stress(self) -> Array:

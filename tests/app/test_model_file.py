@@ -38,7 +38,7 @@ def edited(change):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda graph, card: card.update(format_version=3, novelty=1), "newer format 3"),
+        (lambda graph, card: card.update(format_version=4, novelty=1), "newer format 4"),
         (lambda graph, card: card.pop("symmetry"), "symmetry"),
         (lambda graph, card: onnx.external_data_helper.set_external_data(graph.initializer[0], "other"), "external"),
         (lambda graph, card: setattr(graph.node[3], "op_type", "Loop"), "operator 'Loop'"),

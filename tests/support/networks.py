@@ -29,6 +29,13 @@ def network(invariants=ISOTROPIC, hidden=(8,), seed=0, **keys):
     return {"invariants": list(invariants), "layers": layers, **keys}
 
 
+def viscous(times=(0.5, 20.0), hidden=(4,), seed=0, invariants=ISOTROPIC, **keys):
+    """A random network whose nodes mix the M of these relaxation times with the other inputs."""
+    branches = [f"M{number + 1}" for number in range(len(times))]
+    linear = {"I5": 0.5} | {name: 0.4 / (at + 1) for at, name in enumerate(branches)}
+    return network([*invariants, *branches], hidden, seed, **{"relaxation_times": list(times), "linear": linear} | keys)
+
+
 def model_bytes(fields):
     return build(Network.model_validate(fields))
 

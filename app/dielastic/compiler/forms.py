@@ -33,23 +33,30 @@ class Form(NamedTuple):
     tangent: bool
     oriented: bool = False
     membrane: bool = False  # Then e0 is given.
+    history: int | None = None  # For a time step, the size of its history. With None the material is relaxed.
+
+    @property
+    def is_step(self) -> bool:
+        return self.history is not None
 
     @property
     def name(self) -> str:
         kind = "membrane" if self.membrane else f"given_{self.given}"
-        return f"{kind}{'_oriented' * self.oriented}{'_tangent' * self.tangent}"
+        return f"{kind}{'_oriented' * self.oriented}{'_tangent' * self.tangent}{'_step' * self.is_step}"
 
 
 @cache
 def inputs_of(form: Form) -> Shapes:
-    return _shapes(form, ["F", form.given, *["orientation"] * form.oriented])
+    shapes = _shapes(form, ["F", form.given, *["orientation"] * form.oriented])
+    return shapes if form.history is None else shapes | {"dt": (), "history": (form.history,)}
 
 
 @cache
 def outputs_of(form: Form) -> Shapes:
     """The numbers, without `in_range`."""
     names = ["energy", "P", CONJUGATE[form.given], *["thickness_stretch"] * form.membrane, *["tangent"] * form.tangent]
-    return _shapes(form, names)
+    shapes = _shapes(form, names)
+    return shapes if form.history is None else shapes | {"history": (form.history,), "dissipation": ()}
 
 
 def _shapes(form: Form, names: list[str]) -> Shapes:
@@ -76,9 +83,15 @@ def response_of(law: Law, form: Form, F: Values, field: Values, R: Values | None
 def respond(law: Law, form: Form, values: Values) -> Response:
     """To the inputs, row-major."""
     shapes = inputs_of(form)
-    F, field, R = np.split(values, np.cumsum(widths(shapes)[:2]))
+    F, field, R, step = np.split(values, np.cumsum([*widths(shapes)[:2], 9 * form.oriented]))
     field = np.append(np.repeat(field * 0, 2), field) if form.membrane else field
+    law = law.in_step(step) if form.is_step else law
     return response_of(law, form, F.reshape(shapes["F"]), field, R.reshape(3, 3) if form.oriented else None)
+
+
+def numbers_of(form: Form, result: Response) -> list[Value]:
+    """The outputs, row-major."""
+    return [*result.numbers(), *(result.step_numbers() if form.is_step else [])]
 
 
 def status_of(result: Response) -> Value:
@@ -91,6 +104,6 @@ def routine_of(law: Law, form: Form) -> Routine:
 
     def outputs(values: Values) -> list[Value]:
         result = respond(law, form, values)
-        return [*result.numbers(), status_of(result)]
+        return [*numbers_of(form, result), status_of(result)]
 
     return law.derived(form.name, lambda: trace(form.name, sum(widths(inputs_of(form))), outputs))

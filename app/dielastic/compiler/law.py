@@ -1,25 +1,33 @@
 """A model's energy as routines of u = (F11, …, F33, d0_1, d0_2, d0_3), and what they return."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from dielastic.arrays import Indices
 from dielastic.compiler.algebra import all_finite, product, symmetric
 from dielastic.compiler.program import Routine, Value, Values, call
+from dielastic.history import RELAXED
 
 _VALUES = ["energy", "P", "e0", "J", "range_margin"]
-# The tensors of the graph that each routine returns. Of a symmetric one it returns the upper triangle.
-TENSORS = {"gradient": _VALUES, "hessian": [*_VALUES, "tangent"], "slope": ["e0", "K"]}
-ENTRIES = {
-    "energy": np.arange(1),
-    "P": np.arange(9),
-    "e0": np.arange(3),
-    "J": np.arange(1),
-    "range_margin": np.arange(1),
-    "tangent": np.ravel_multi_index(np.triu_indices(12), (12, 12)),
-    "K": np.ravel_multi_index(np.triu_indices(3), (3, 3)),
-}
+# The entries that the routines return of a symmetric tensor: its upper triangle. Of any other they return all.
+_UPPER = {name: np.ravel_multi_index(np.triu_indices(size), (size, size)) for name, size in (("tangent", 12), ("K", 3))}
+
+
+def tensors_of(history_size: int) -> dict[str, list[str]]:
+    """The tensors of the graph that each routine returns."""
+    step = ["history_margin", "dissipation", "next_history"] if history_size else []
+    return {"gradient": [*_VALUES, *step], "hessian": [*_VALUES, "tangent", *step], "slope": ["e0", "K"]}
+
+
+def entries_of(tensor: str) -> Indices | slice:
+    return _UPPER.get(tensor, slice(None))
+
+
+def input_count(history_size: int) -> int:
+    """u, and then dt and the history, if there is one."""
+    return 13 + history_size if history_size else 12
 
 
 @dataclass(frozen=True)
@@ -34,9 +42,14 @@ class Response:
     admissible: Value
     converged: Value
     state: Values  # (F, d0) as the model saw them.
+    history: Values  # After the step, in the model's axes. It is empty for an elastic model.
+    dissipation: Value  # The energy that the step lost, for each unit of reference volume.
 
     def numbers(self) -> list[Value]:
         return [self.energy, *self.P.flat, *self.conjugate, *([] if self.tangent is None else self.tangent.flat)]
+
+    def step_numbers(self) -> list[Value]:
+        return [*self.history, self.dissipation]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,26 +58,44 @@ class Law:
     hessian: Routine
     slope: Routine
     electric: bool  # False if the energy does not depend on d0.
+    history_size: int = 0
     _derived: dict[str, Routine] = field(default_factory=dict)
+    _step: tuple[Value | float, ...] | None = None
 
     @staticmethod
-    def of(routines: dict[str, Routine], electric: bool) -> "Law":
-        return Law(routines["gradient"], routines["hessian"], routines["slope"], electric)
+    def of(routines: dict[str, Routine], electric: bool, history_size: int) -> "Law":
+        return Law(routines["gradient"], routines["hessian"], routines["slope"], electric, history_size)
+
+    def in_step(self, step: Iterable[Value | float]) -> "Law":
+        """The law of one time step, from dt and then the history. It is an elastic energy, so every form takes it."""
+        return replace(self, _step=tuple(step)) if self.history_size else self
+
+    @property
+    def step(self) -> list[Value | float]:
+        """What the routines take after u. Without a step, the material is relaxed."""
+        if not self.history_size:
+            return []
+        return [RELAXED, *[0.0] * self.history_size] if self._step is None else list(self._step)
 
     def derived(self, name: str, make: Callable[[], Routine]) -> Routine:
         """One routine of this name for all the forms, so that it is compiled or printed once."""
         return self._derived.get(name) or self._derived.setdefault(name, make())
 
     def respond(self, F: Values, d0: Values, tangent: bool) -> Response:
-        results = call(self.hessian if tangent else self.gradient, [*F.flat, *d0])
-        (energy,), P, e0, (J, margin), upper = np.split(results, [1, 10, 13, 15])
-        admissible = (J > 0) & all_finite([*F.flat, *d0, energy, *P, *e0, J, *upper])
-        hessian = symmetric(upper, 12) if tangent else None
-        return Response(energy, P.reshape(3, 3), e0, hessian, margin >= 0, admissible, J * 0 + 1, np.append(F, d0))
+        results = call(self.hessian if tangent else self.gradient, [*F.flat, *d0, *self.step])
+        (energy,), P, e0, (J, margin), upper, of_step = np.split(results, [1, 10, 13, 15, 15 + 78 * tangent])
+        admissible = (J > 0) & all_finite([*F.flat, *d0, energy, *P, *e0, J, *upper, *of_step])
+        dissipation = J * 0
+        if self.history_size:
+            admissible, dissipation = admissible & (of_step[0] >= 0) & (J * 0 + self.step[0] >= 0), of_step[1]
+        hessian, state = symmetric(upper, 12) if tangent else None, np.append(F, d0)
+        return Response(
+            energy, P.reshape(3, 3), e0, hessian, margin >= 0, admissible, J * 0 + 1, state, of_step[2:], dissipation
+        )
 
     def field_and_slope(self, F: Values, d0: Values) -> tuple[Values, Values]:
         """e0 and K = ∂e0/∂d0, at a fraction of the whole tangent's cost."""
-        results = call(self.slope, [*F.flat, *d0])
+        results = call(self.slope, [*F.flat, *d0, *self.step])
         return results[:3], symmetric(results[3:], 3)
 
     def across(self, F: Values, d0: Values, normal: Values) -> tuple[Values, Values]:
@@ -77,9 +108,9 @@ class Law:
         chosen = [*(1 + at for at in used), *places[np.triu_indices(len(used))]]
         if self.hessian.nodes:
             name = f"across_{len(used)}"
-            results = call(self.derived(name, lambda: self.hessian.only(name, chosen)), [*F.flat, *d0])
+            results = call(self.derived(name, lambda: self.hessian.only(name, chosen)), [*F.flat, *d0, *self.step])
         else:  # ONNX Runtime computes it, and only as a whole.
-            results = call(self.hessian, [*F.flat, *d0])[chosen]
+            results = call(self.hessian, [*F.flat, *d0, *self.step])[chosen]
         along, hessian = along[:, used], symmetric(results[len(used) :], len(used))
         hessian = product(product(along, hessian), along.T)
         return product(along, results[: len(used)]), symmetric(hessian[np.triu_indices(6)], 6)

@@ -46,16 +46,16 @@ def at_solution(law: Law, F: Values, e0: Values, d0: Values, found: Value, tange
 
 def solve_d0(law: Law, F: Values, e0: Values) -> tuple[Values, Value]:
     """d0 and whether it was found, by Newton from zero. Where it was not, d0 is zero."""
-    step = law.derived("newton", lambda: trace("newton", 20, partial(_newton_step, law)))
-    state = iterate(step, [0.0] * 6 + [HUGE, 0.0], [*F.flat, *e0], MAX_ITERATIONS)
+    step = law.derived("newton", lambda: trace("newton", 20 + len(law.step), partial(_newton_step, law)))
+    state = iterate(step, [0.0] * 6 + [HUGE, 0.0], [*F.flat, *e0, *law.step], MAX_ITERATIONS)
     return state[7].choose(state[:3], 0.0), state[7]
 
 
 def _newton_step(law: Law, values: Values) -> list[Value]:
     """Tries `base + step`. A step that overshoots and raises the residual is cut."""
-    base, step, (lowest, _), F, target = np.split(values, [3, 6, 8, 17])
+    base, step, (lowest, _), F, target, in_time = np.split(values, [3, 6, 8, 17, 20])
     d0 = base + step
-    field, K = law.field_and_slope(F, d0)
+    field, K = law.in_step(in_time).field_and_slope(F, d0)
     inverse, convex = invert(K)
     residual = target - field
     newton = product(inverse, residual)

@@ -13,7 +13,7 @@ import onnx
 from onnx import numpy_helper
 
 from dielastic.arrays import Indices
-from dielastic.compiler.law import ENTRIES, TENSORS, Law
+from dielastic.compiler.law import Law, entries_of, input_count, tensors_of
 from dielastic.compiler.program import Builder, CannotCompile, pruned
 from dielastic.errors import brief
 
@@ -28,30 +28,36 @@ _FOLDED = {"Add": "add", "Sum": "add", "Sub": "sub", "Mul": "mul", "Max": "max"}
 _REDUCED = {"ReduceSum": "add", "ReduceMin": "min"}
 
 
-def lower(graph: onnx.GraphProto, electric: bool = True) -> Law:
-    lowering = _Lowering(graph)
+def lower(graph: onnx.GraphProto, electric: bool = True, history_size: int = 0) -> Law:
+    lowering = _Lowering(graph, history_size)
     try:
         tensors = lowering.run()
         outputs = {
-            name: [node for tensor in names for node in tensors[tensor].ravel()[ENTRIES[tensor]].tolist()]
-            for name, names in TENSORS.items()
+            name: [node for tensor in names for node in tensors[tensor].ravel()[entries_of(tensor)].tolist()]
+            for name, names in tensors_of(history_size).items()
         }
     except (ValueError, LookupError, TypeError) as error:
         raise CannotCompile(f"its graph is not one that dielastic writes: {brief(error, 120)}") from None
-    return Law.of({name: pruned(name, 12, lowering.builder.nodes, nodes) for name, nodes in outputs.items()}, electric)
+    count = input_count(history_size)
+    routines = {name: pruned(name, count, lowering.builder.nodes, nodes) for name, nodes in outputs.items()}
+    return Law.of(routines, electric, history_size)
 
 
 class _Lowering:
-    def __init__(self, graph: onnx.GraphProto) -> None:
+    def __init__(self, graph: onnx.GraphProto, history_size: int) -> None:
         self.builder, self._graph, self._work = Builder(), graph, 0
-        u = np.array([self.builder.add("input", (), index) for index in range(12)])
-        self._tensors = {"F": u[:9].reshape(1, 3, 3), "d0": u[9:].reshape(1, 3)}
+        u = np.array([self.builder.add("input", (), index) for index in range(input_count(history_size))])
+        self._tensors = {"F": u[:9].reshape(1, 3, 3), "d0": u[9:12].reshape(1, 3)}
+        if history_size:
+            self._tensors |= {"dt": u[12:13], "history": u[None, 13:]}
         self._integers: dict[str, Indices] = {}
 
     def run(self) -> dict[str, Indices]:
         self._spend(20 * (len(self._graph.node) + len(self._graph.initializer)))
         for tensor in self._graph.initializer:
             self._spend(math.prod(map(abs, tensor.dims)))
+            if tensor.name in self._tensors:  # The default of an input.
+                continue
             values = numpy_helper.to_array(tensor)
             if values.dtype == np.float64:
                 self._tensors[tensor.name] = self._each(self.builder.constant, values)

@@ -29,7 +29,7 @@ def respond_as_membrane(law: Law, F: Values, e0: Values, R: Values | None, tange
     flat, normal, field = np.vstack([product(F, axes[:2]), np.zeros(3)]), axes[2], product(axes.T, e0)
     name, fixed = (
         f"membrane_newton{'_oriented' * (R is not None)}",
-        [*flat[:2].flat, *field, *([] if R is None else normal)],
+        [*flat[:2].flat, *field, *law.step, *([] if R is None else normal)],
     )
     step = law.derived(name, lambda: trace(name, 14 + len(fixed), partial(_newton_step, law)))
     start = array([0.0, 0.0, 1 / area, 0.0, 0.0, 0.0])
@@ -58,11 +58,11 @@ def _condensed(tangent: Values) -> Values:
 
 def _newton_step(law: Law, values: Values) -> list[Value]:
     """Tries `base + step`. It is cut if the slope along it has turned to more than half of what it was."""
-    base, step, (descent, _), flat, target, normal = np.split(values, [6, 12, 14, 20, 23])
+    base, step, (descent, _), flat, target, in_time, normal = np.split(values, [6, 12, 14, 20, 23, 23 + len(law.step)])
     normal = normal if len(normal) else np.array([0.0, 0.0, 1.0])
     z = base + step
     F = np.vstack([flat.reshape(2, 3), np.zeros(3)]) + np.outer(z[:3], normal)
-    gradient, hessian = law.across(F, z[3:], normal)
+    gradient, hessian = law.in_step(in_time).across(F, z[3:], normal)
     gradient[3:] = gradient[3:] - target if law.electric else 0.0
     newton, convex, downhill = _direction(gradient, hessian, law.electric)
     length = largest(newton[:3])

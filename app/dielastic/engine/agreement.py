@@ -24,14 +24,20 @@ def trial_states(form: Form, card: StoredCard, reference: Reference) -> list[Arr
     F = left * np.exp(reach * random.uniform(-1, 1, (STATES, 3)))[:, None] @ right
     largest = card.calibration_range.d0 if card.calibration_range else card.d0_scale
     d0 = reach * (largest or card.d0_scale) * random.normal(size=(STATES, 3))
-    turns = [left * np.sign(np.linalg.det(left))[:, None, None]] * form.oriented
+    others = [left * np.sign(np.linalg.det(left))[:, None, None]] * form.oriented
+    if form.history:  # A step of any length, after one from rest to another of these states.
+        dt = np.geomspace(0.01 * min(card.relaxation_times), 100 * max(card.relaxation_times), STATES)
+        before = [np.roll(F, 1, axis=0), 0 * d0, random.permutation(dt), np.zeros((STATES, form.history))]
+        others += [random.permutation(dt), reference.run(Form("d0", False, history=form.history), before)[0][-2]]
     if form.membrane:
         e0 = reference.run(Form("d0", False), [np.tile(np.eye(3), (STATES, 1, 1)), d0 / 4])[0][2]
-        return [F[:, :2, :2].copy(), e0[:, 2].copy(), *turns]
+        return [F[:, :2, :2].copy(), e0[:, 2].copy(), *others]
     return [
         F,
-        d0 if form.given == "d0" else reference.run(Form("d0", False, form.oriented), [F, d0, *turns])[0][2],
-        *turns,
+        d0
+        if form.given == "d0"
+        else reference.run(Form("d0", False, form.oriented, history=form.history), [F, d0, *others])[0][2],
+        *others,
     ]
 
 
@@ -50,6 +56,8 @@ def disagreement(form: Form, reference: Reference, arrays: Sequence[NDArray[Any]
         if not len(ours):
             return None
         sizes, errors = np.abs(theirs), np.abs(ours - theirs)
+        if name == "dissipation":  # It is a small difference of energies.
+            sizes = sizes + np.abs(expected[1]).max(axis=(1, 2))
         if name == "tangent":  # So that no block hides behind the units of another.
             diagonal = np.sqrt(np.median(sizes.diagonal(0, 1, 2), axis=0))
             weights = np.where(diagonal > 0, 1 / diagonal, 1)
@@ -62,7 +70,8 @@ def disagreement(form: Form, reference: Reference, arrays: Sequence[NDArray[Any]
 
 def check_program(law: Law, card: StoredCard, reference: Reference) -> None:
     """For a program that will be printed, and compiled elsewhere."""
-    for form in (Form("d0", True), Form("e0", False)):
+    history = card.history_size or None
+    for form in (Form("d0", True, history=history), Form("e0", False, history=history)):
         inputs = trial_states(form, card, reference)
         outputs, statuses = interpret(law, form, inputs, {})
         arrays = [each[statuses < Status.INADMISSIBLE] for each in (*inputs, *outputs, statuses == Status.IN_RANGE)]

@@ -12,7 +12,7 @@ import onnx
 from dielastic.arrays import Array, Mask
 from dielastic.card import StoredCard
 from dielastic.compiler.algebra import determinant, largest
-from dielastic.compiler.forms import Form, Status, inputs_of, outputs_of, respond, status_of, widths
+from dielastic.compiler.forms import Form, Status, inputs_of, numbers_of, outputs_of, respond, status_of, widths
 from dielastic.compiler.law import Law
 from dielastic.compiler.llvm import machine
 from dielastic.compiler.llvm.batch import CACHE_LINE
@@ -69,7 +69,12 @@ def _aligned(shape: tuple[int, ...]) -> Array:
 
 def _flagged(law: Law, form: Form, d0_scale: float, values: Values) -> list[Value]:
     result = respond(law, form, values)
-    numbers, status, F, d0 = result.numbers(), status_of(result), result.state[:9].reshape(3, 3), result.state[9:]
+    numbers, status, F, d0 = (
+        numbers_of(form, result),
+        status_of(result),
+        result.state[:9].reshape(3, 3),
+        result.state[9:],
+    )
     J, size = determinant(F), largest(F.flat)
     moderate = (size < EXTREME) & (size > 1 / EXTREME) & (largest(d0) < EXTREME * d0_scale)
     # Rounding could decide the sign of a smaller determinant.
@@ -81,7 +86,10 @@ class Compiled:
     def __init__(self, graph: onnx.GraphProto, card: StoredCard, reference: Reference) -> None:
         self._card, self._reference = card, reference
         machine.check_permission()
-        self._library, self._law = machine.Library(machine.host()), lower(graph, reference.law.electric)
+        self._library, self._law = (
+            machine.Library(machine.host()),
+            lower(graph, reference.law.electric, card.history_size),
+        )
 
     def kernel(self, form: Form) -> Kernel:
         """Call it with `COMPILING` held."""

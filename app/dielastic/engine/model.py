@@ -23,7 +23,7 @@ from dielastic.engine.compiled import COMPILING, DOUBTFUL, FAILED, Compiled, Ker
 from dielastic.engine.cores import available_cores
 from dielastic.engine.evaluator import Evaluator, Tensors
 from dielastic.engine.reference import Reference
-from dielastic.engine.states import States, inadmissible, not_converged
+from dielastic.engine.states import States, impossible_history, inadmissible, not_converged
 from dielastic.errors import InvalidFile, InvalidRequest, NotCompiled, UnknownModel, brief
 from dielastic.files import read_bytes
 
@@ -71,19 +71,21 @@ class Model(Evaluator):
         return "compiled" if self._kernels or self._kernel(USUAL_FORMS[0]) else "onnxruntime"
 
     def _verified_law(self) -> Law:
-        check_program(law := lower(self._graph, self._reference.law.electric), self.card, self._reference)
+        check_program(
+            law := lower(self._graph, self._reference.law.electric, self.card.history_size), self.card, self._reference
+        )
         return law
 
     def _prepare(self, forms: Iterable[Form] = USUAL_FORMS) -> None:
         """Compile now what would otherwise be compiled at its first call."""
         for form in forms:
-            self._kernel(form)
+            self._kernel(_computed(form))
 
     def _prepared_forms(self) -> list[Form]:
         return list(self._kernels)
 
     def _is_prepared(self, form: Form) -> bool:
-        return form in self._kernels or not self._compiles
+        return _computed(form) in self._kernels or not self._compiles
 
     def _kernel(self, form: Form) -> Kernel | None:
         if not self._is_prepared(form):
@@ -108,6 +110,9 @@ class Model(Evaluator):
 
     def _respond(self, states: States) -> tuple[str, Tensors]:
         form = states.form
+        if form.history == 0:  # Time changes nothing in an elastic model.
+            version, tensors = self._respond(States(_computed(form), states.inputs[:-2], states.batch))
+            return version, tensors | {"history": np.zeros((*states.batch, 0)), "dissipation": np.zeros(states.batch)}
         if kernel := self._kernels.get(form) or self._kernel(form):
             outputs, in_range, any_doubtful = kernel(states.inputs, states.batch, self._threads)
             if any_doubtful:
@@ -138,9 +143,16 @@ class Model(Evaluator):
         if statuses.max(initial=0) < Status.INADMISSIBLE:
             return
         if len(points := np.flatnonzero(statuses == Status.INADMISSIBLE)):
+            if states.form.history and len(wrong := self._reference.impossible(states.flat()[-1][points])):
+                raise impossible_history(points[wrong], len(statuses))
             raise inadmissible(states.flat()[0], points)
         points = np.flatnonzero(statuses == Status.NOT_CONVERGED)
         raise not_converged(points, states, self._reference.law.electric)
+
+
+def _computed(form: Form) -> Form:
+    """The form that answers for this one: an elastic model's step is its plain form."""
+    return form._replace(history=None) if form.history == 0 else form
 
 
 @lru_cache(1000)

@@ -14,6 +14,8 @@ os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 import onnxruntime
 
+_INPUTS = ("F", "d0", "dt", "history")
+
 
 def stock_session(content: bytes) -> onnxruntime.InferenceSession:
     """A session with ONNX Runtime's defaults, as a user of another language would open it."""
@@ -35,14 +37,15 @@ class Cut:
         self.outputs = list(outputs)
         self._session = onnxruntime.InferenceSession(model_file.cut(graph, outputs), options, ["CPUExecutionProvider"])
 
-    def __call__(self, F: Array, d0: Array) -> list[Array]:
-        return self._session.run(self.outputs, {"F": F, "d0": d0})
+    def __call__(self, *inputs: Array) -> list[Array]:
+        """F and d0, and for a model with relaxation times dt and the history."""
+        return self._session.run(self.outputs, dict(zip(_INPUTS, inputs, strict=False)))
 
-    def run_into(self, F: Array, d0: Array, results: Sequence[Array]) -> None:
+    def run_into(self, inputs: Sequence[Array], results: Sequence[Array]) -> None:
         """Write straight into these contiguous arrays, which saves copying the tangent."""
         binding = self._session.io_binding()
-        binding.bind_cpu_input("F", F)
-        binding.bind_cpu_input("d0", d0)
+        for name, array in zip(_INPUTS, inputs, strict=False):
+            binding.bind_cpu_input(name, array)
         for name, array in zip(self.outputs, results, strict=True):
             binding.bind_output(name, "cpu", 0, np.float64, array.shape, array.ctypes.data)
         self._session.run_with_iobinding(binding)

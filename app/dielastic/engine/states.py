@@ -1,6 +1,7 @@
 """The checks on a batch of states, and the errors that name the states at fault."""
 
 import math
+from collections.abc import Sized
 from typing import NamedTuple
 
 import numpy as np
@@ -37,10 +38,20 @@ class States(NamedTuple):
             )
         return States(form, [F, field] if orientation is None else [F, field, _turns(orientation, batch)], batch)
 
+    def in_step(self, history_size: int, dt: ArrayLike | None, history: ArrayLike | None) -> "States":
+        """These states at the end of a time step. With no `dt` they stay as they are: relaxed."""
+        if dt is None:
+            if history is not None:
+                raise InvalidRequest(
+                    "A history needs dt, the step's duration in seconds. Without both, the material is fully relaxed."
+                )
+            return self
+        inputs = [*self.inputs, np.full(self.batch, _duration(dt)), _history(history, self.batch, history_size)]
+        return States(self.form._replace(history=history_size), inputs, self.batch)
+
     def flat(self) -> list[Array]:
-        return [
-            each.reshape(-1, *shape) for each, shape in zip(self.inputs, inputs_of(self.form).values(), strict=True)
-        ]
+        count, shapes = math.prod(self.batch), inputs_of(self.form).values()
+        return [each.reshape(count, *shape) for each, shape in zip(self.inputs, shapes, strict=True)]
 
     def check(self) -> None:
         for name, values in zip(inputs_of(self.form), self.flat(), strict=True):
@@ -50,6 +61,43 @@ class States(NamedTuple):
                 raise InvalidRequest(f"{name} holds NaN or infinity {where}). Send finite numbers.", points)
         if self.form.oriented:
             check_rotations(self.flat()[2])
+
+
+def _duration(dt: ArrayLike) -> float:
+    seconds = _floats(dt, "dt", ())
+    if seconds.size != 1 or seconds.ndim > 1:
+        raise InvalidRequest(f"dt is one number for all states, in seconds, but it has shape {seconds.shape}.")
+    if not 0 <= seconds.item() < math.inf:
+        raise InvalidRequest(
+            f"dt must be finite and at least 0, but it is {seconds.item():g}. Without it, the material is relaxed."
+        )
+    return float(seconds.item())
+
+
+def _history(history: ArrayLike | None, batch: tuple[int, ...], size: int) -> Array:
+    if history is None:
+        return np.zeros((*batch, size))
+    needs = f"This model's history has {size} numbers for each state (history_size in its card)"
+    if isinstance(history, list | tuple) and len(batch) == 1:
+        wrong = np.flatnonzero([not isinstance(row, Sized) or len(row) != size for row in history])
+        if len(wrong):
+            raise InvalidRequest(f"{needs}, but another count is given {located(wrong, len(history))}).", wrong)
+    values = _floats(history, "history", ())
+    if values.shape != (*batch, size) and (values.size or math.prod(batch) * size):
+        raise InvalidRequest(
+            f"{needs}, so it needs shape {(*batch, size)}, but it has {values.shape}. "
+            "Pass what this model's last converged step returned.",
+            range(math.prod(batch)),
+        )
+    return values.reshape(*batch, size)
+
+
+def impossible_history(points: Indices, count: int) -> InvalidRequest:
+    return InvalidRequest(
+        f"No material could have the history {located(points, count)}). Pass what this model's last converged step "
+        "returned, unchanged and not interpolated, or zeros for a material at rest.",
+        points,
+    )
 
 
 def _turns(orientation: ArrayLike, batch: tuple[int, ...]) -> Array:

@@ -5,12 +5,25 @@ from typing import Protocol
 from numpy.typing import ArrayLike
 
 from dielastic.arrays import Mask
+from dielastic.card import Card
 from dielastic.results import Result
 
 
 class Evaluable(Protocol):
-    def evaluate(self, F: ArrayLike, d0: ArrayLike | None = None, tangent: bool = False) -> Result: ...
+    card: Card
+
+    def evaluate(
+        self,
+        F: ArrayLike,
+        d0: ArrayLike | None = None,
+        tangent: bool = False,
+        *,
+        dt: float | None = None,
+        history: ArrayLike | None = None,
+    ) -> Result: ...
 
 
 class Bounded(Evaluable, Protocol):
-    def broken_bounds(self, F: ArrayLike, d0: ArrayLike | None = None) -> dict[str, Mask]: ...
+    def broken_bounds(
+        self, F: ArrayLike, d0: ArrayLike | None = None, *, dt: float | None = None, history: ArrayLike | None = None
+    ) -> dict[str, Mask]: ...

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
@@ -12,8 +12,10 @@ from pydantic import Field, ValidationError, model_validator
 from dielastic.card import MIDDLE_STRETCH, Calibration, Matrix, Record, StoredCard, Vector
 from dielastic.errors import InvalidFile, brief, explain
 from dielastic.files import read_text
+from dielastic.history import LONGEST, MAX_RELAXATION_TIMES, SHORTEST, history_size
 from dielastic_training.geometry import axes_of, orthonormal_axes, structural_tensor
 from dielastic_training.symmetries import INPUTS, POLYCONVEX, SYMMETRIES, symmetry_of
+from dielastic_training.symmetries.branches import BRANCHES
 from dielastic_training.symmetries.components import COMPONENTS, FAMILIES, matrix_of
 from dielastic_training.symmetries.field import FIELD_MEASURES
 from dielastic_training.symmetries.forms import Forms
@@ -56,6 +58,9 @@ class Network(Record):
     structural_tensor: Matrix | None = None
     direction: Vector | None = None
     axes: Matrix | None = None
+    relaxation_times: list[Annotated[float, Field(ge=SHORTEST, le=LONGEST)]] = Field(
+        [], max_length=MAX_RELAXATION_TIMES
+    )
     average: str | None = None  # The symmetry over whose group the energy is averaged.
     I6_star: StarWeights = StarWeights()
     layers: list[Layer] = Field(min_length=1)
@@ -66,6 +71,7 @@ class Network(Record):
     card: Calibration = Calibration()
 
     since_format_2 = ("average",)
+    since_format_3 = ("relaxation_times",)
 
     @model_validator(mode="before")
     @classmethod
@@ -82,6 +88,7 @@ class Network(Record):
                 raise ValueError(f"{place}: unknown invariant {brief(name)}. Choose from {', '.join(INPUTS)}")
         self._check_sizes()
         self._check_average()
+        self._check_relaxation()
         oriented = self.structural_tensor is not None or self.direction is not None
         if any(SYMMETRIES[each].oriented_by == "direction" for each in self._symmetries()) and not oriented:
             raise ValueError("structural_tensor: missing. The *_ti invariants need it, or a direction")
@@ -91,7 +98,7 @@ class Network(Record):
         if self.card.calibration_range and self.card.calibration_range.measures:
             card = self.stored_card()
             own = SYMMETRIES.get(card.symmetry, ISOTROPIC).measures(forms, axes_of(card))
-            known = [MIDDLE_STRETCH, *FIELD_MEASURES, *own]
+            known = [MIDDLE_STRETCH, *FIELD_MEASURES, *self.branches, *own]
             for name in self.card.calibration_range.measures.keys() - known:
                 raise ValueError(f"card.calibration_range.measures: {brief(name)} is not one of {', '.join(known)}")
         return self
@@ -114,6 +121,20 @@ class Network(Record):
                 raise ValueError(f"layers[{index}].bias: {len(layer.bias)} biases for {inputs} outputs")
         if inputs != 1:
             raise ValueError(f"layers[{len(self.layers) - 1}]: the last layer has {inputs} outputs, and needs one")
+
+    @property
+    def branches(self) -> list[str]:
+        """The input of each relaxation time."""
+        return [*BRANCHES][: len(self.relaxation_times)]
+
+    def _check_relaxation(self) -> None:
+        for place, name in self._named_invariants():
+            if name in BRANCHES and name not in self.branches:
+                raise ValueError(
+                    f"{place}: {name} needs {name[1:]} relaxation_times, and there are {len(self.branches)}"
+                )
+        if self.relaxation_times and not self.polyconvex:
+            raise ValueError("polyconvex: only such a network is sure to lose energy as it relaxes, so it must be true")
 
     def _check_average(self) -> None:
         finite = [name for name, each in SYMMETRIES.items() if not each.continuous]
@@ -182,6 +203,8 @@ class Network(Record):
                 "hidden_layers": [len(layer.bias) for layer in self.layers[:-1]],
                 "volumetric": self.volumetric.kind if self.volumetric and self.volumetric.alpha else None,
                 "polyconvex": self.polyconvex,
+                "relaxation_times": self.relaxation_times,
+                "history_size": history_size(len(self.relaxation_times)),
                 "d0_scale": self.scales.d0,
             }
         )

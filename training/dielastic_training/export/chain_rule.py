@@ -10,6 +10,7 @@ a slow graph.
 """
 
 from collections.abc import Sequence
+from fractions import Fraction
 from itertools import product
 
 import numpy as np
@@ -66,6 +67,11 @@ class ChainRule:
             slopes = rows.variables(self.graph.op("MatMul", matrix, self._hidden[0].sensitivity), len(monomials))
             linearised = direct + total(slope * each for slope, each in zip(slopes, monomials, strict=True))
 
+        # ∂e/∂M, for each relaxation time. M is its form times J^(−2/3), and an offset.
+        self.branch_slopes = [
+            self._partial(linearised, f"r{number:02}") * J ** Fraction(2, 3)
+            for number in range(len(network.relaxation_times))
+        ]
         self._forms = [form for form in self._gradients if self._partial(linearised, form)] or ["J"]
         first = [self._partial(linearised, form) for form in self._forms]
         self._second = [[self._partial(each, form) for form in self._forms] for each in first]

@@ -7,7 +7,7 @@ import onnx
 from numpy.typing import ArrayLike
 from onnx import helper, numpy_helper
 
-from dielastic.arrays import SHAPES
+from dielastic.arrays import SHAPES, Array
 
 Operand = str | np.ndarray[Any, Any]
 
@@ -16,6 +16,7 @@ class Graph:
     def __init__(self) -> None:
         self._nodes: dict[str, onnx.NodeProto] = {}
         self._constants: dict[object, onnx.TensorProto] = {}
+        self._optional: list[onnx.ValueInfoProto] = []
 
     def op(self, operator: str, *operands: Operand, name: str = "", **attributes: Any) -> str:
         """Add a node, unless the same one is there already."""
@@ -37,11 +38,20 @@ class Graph:
     def sum(self, tensor: str, axis: int) -> str:
         return self.op("ReduceSum", tensor, np.array([axis], dtype=np.int64), keepdims=0)
 
-    def finish(self) -> onnx.GraphProto:
+    def optional_input(self, name: str, default: Array, shape: list[int | str]) -> None:
+        """In ONNX, that is an input with a constant of the same name."""
+        self._constants[name] = numpy_helper.from_array(default, name)
+        self._optional.append(helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, shape))
+
+    def finish(self, history_size: int) -> onnx.GraphProto:
         inputs, outputs = (
             [helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, ["N", *SHAPES[name]]) for name in names]
             for names in (["F", "d0"], ["energy", "P", "e0", "tangent"])
         )
+        if history_size:
+            shapes: dict[str, list[int | str]] = {"next_history": ["N", history_size], "dissipation": ["N"]}
+            outputs += [helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, shapes[name]) for name in shapes]
+        inputs += self._optional
         return helper.make_graph([*self._nodes.values()], "dielastic", inputs, outputs, [*self._constants.values()])
 
     def _constant(self, value: ArrayLike) -> str:

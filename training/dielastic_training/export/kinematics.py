@@ -18,6 +18,11 @@ F, D0, H, D, HD0 = _symbols("F", 3, 3), _symbols("d0_", 3), _symbols("H", 3, 3),
 U: list[Polynomial] = [*F.flat, *D0]
 
 
+def branch_tensor(number: int) -> NDArray[Any]:
+    """The symmetric A* of a relaxation time."""
+    return _symbols(f"A{number:02}_", 6)[np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])]
+
+
 def cofactor(A: NDArray[Any]) -> NDArray[Any]:
     def shifted(rows: int, columns: int) -> NDArray[Any]:
         return np.roll(A, (-rows, -columns), (0, 1))
@@ -45,15 +50,19 @@ def derivative(polynomial: Polynomial, index: int) -> Polynomial:
     return polynomial.derivative(inner)
 
 
-def add_forms(rows: Rows, forms: Forms) -> dict[str, list[Polynomial]]:
-    """Compute J and the forms from the graph's inputs, and return the gradient of each."""
-    graph = rows.graph
-    # Products with a constant matrix put the batch last, and add a row of ones on the way.
-    identity = np.eye(13)
+def add_state(rows: Rows) -> None:
+    """Products with a constant matrix put the batch last, and add a row of ones on the way."""
+    graph, identity = rows.graph, np.eye(13)
     u = graph.op("Gemm", identity[:, :9], graph.reshape("F", -1, 9), identity[:, 12:], transB=1)
     rows.hold(graph.op("Gemm", identity[:, 9:12], "d0", u, transB=1), [*U, ONE])
 
-    values = {name: form.of(F, H, D0, D, HD0, form.A) for name, form in forms.definitions.items()}
+
+def add_forms(rows: Rows, forms: Forms) -> dict[str, list[Polynomial]]:
+    """Compute J and the forms from the state, and return the gradient of each."""
+    values = {
+        name: form.of(F, H, D0, D, HD0, form.A if form.branch is None else branch_tensor(form.branch))
+        for name, form in forms.definitions.items()
+    }
     for stage in _STAGES if any(form.kind == "Hd0" for form in forms.definitions.values()) else _STAGES[:1]:
         rows.hold(rows.take([*stage.values()]), [*stage])
     rows.hold(rows.take([F[0] @ H[0], *values.values()]), [variable(name) for name in ["J", *values]])

@@ -6,6 +6,7 @@ from dielastic.card import MIDDLE_STRETCH, RANGE_SLACK, StoredCard
 from dielastic_training.export.rows import Rows
 from dielastic_training.geometry import axes_of
 from dielastic_training.symmetries import SYMMETRIES
+from dielastic_training.symmetries.branches import BRANCHES
 from dielastic_training.symmetries.field import FIELD_MEASURES
 from dielastic_training.symmetries.forms import Forms, J
 from dielastic_training.symmetries.polynomial import ONE, Polynomial
@@ -31,6 +32,9 @@ def range_margins(card: StoredCard, forms: Forms) -> list[Margin]:
     for name, span in bounds.measures.items():
         if name == MIDDLE_STRETCH:
             margins += [_two_beyond(forms, low * span.min, 1), _two_beyond(forms, high * span.max, -1)]
+            continue
+        if name in BRANCHES:
+            margins += [ONE, -BRANCHES[name](forms) + high * span.max]
             continue
         measure = FIELD_MEASURES[name](forms) if name in FIELD_MEASURES else defined[name]
         least, most = (

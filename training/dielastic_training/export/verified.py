@@ -11,6 +11,7 @@ from dielastic.engine import Model
 from dielastic.engine.sessions import stock_session
 from dielastic.errors import InadmissibleState, InvalidFile
 from dielastic.files import check_distinct, check_writable, write_bytes
+from dielastic.history import branch_tensors
 from dielastic_training.energy.autograd import derivatives, energy_of
 from dielastic_training.energy.network import Network, read_network
 from dielastic_training.export.build import build
@@ -45,10 +46,14 @@ def verify(content: bytes, network: Network) -> None:
     F[0], d0[0] = np.eye(3), 0
     expected = derivatives(energy_of(network), F, d0)
     try:
-        result = Model(content, "draft").evaluate(F, d0, tangent=True)
+        result = (model := Model(content, "draft")).evaluate(F, d0, tangent=True)
     except InadmissibleState:
         raise InvalidFile("its energy overflows at moderate states. Check the size of its weights.") from None
     _compare(vars(result), expected, network)
+    if network.relaxation_times:  # A step's energy and gradient are those at its new history. Its tangent is not.
+        step = model.evaluate(F, d0, dt=float(np.median(network.relaxation_times)))
+        frozen = derivatives(energy_of(network, branch_tensors(np.asarray(step.history))), F, d0)
+        _compare(vars(step), {name: frozen[name] for name in ("energy", "P", "e0")}, network)
     stock = stock_session(content).run([*expected], {"F": F, "d0": d0})
     _compare(dict(zip(expected, stock, strict=True)), expected, network)
 

@@ -1,6 +1,7 @@
 """The one definition of each invariant, by symmetry. Both the PyTorch energy and the ONNX graph read it."""
 
 from dielastic_training.symmetries.base import Invariants, Symmetry
+from dielastic_training.symmetries.branches import BRANCHES
 from dielastic_training.symmetries.components import COMPONENTS
 from dielastic_training.symmetries.cubic import CUBIC
 from dielastic_training.symmetries.forms import IDENTITY, J_MINUS_1, Forms, J
@@ -24,14 +25,16 @@ SYMMETRIES = {
 INVARIANTS: Invariants = {
     name: define for each in SYMMETRIES.values() for name, define in (each.polyconvex | each.unconstrained).items()
 }
-INPUTS = INVARIANTS | COMPONENTS
-POLYCONVEX = frozenset(name for each in SYMMETRIES.values() for name in each.polyconvex)
+INPUTS = INVARIANTS | COMPONENTS | BRANCHES
+POLYCONVEX = frozenset(name for each in SYMMETRIES.values() for name in each.polyconvex).union(BRANCHES)
 
 # (J + 1/J − 2)² and (J − 1)², to be multiplied by α. Expanding J − 1 would cancel digits near rest.
 VOLUMETRIC = {"compressible": J_MINUS_1**4 / J**2, "nearly_incompressible": J_MINUS_1**2}
 
 
 def symmetry_of(invariant: str) -> str:
+    if invariant in BRANCHES:
+        return "isotropic"
     return next(
         (name for name, each in SYMMETRIES.items() if invariant in each.polyconvex | each.unconstrained), "none"
     )

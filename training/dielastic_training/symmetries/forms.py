@@ -16,10 +16,16 @@ IDENTITY = np.eye(3)
 Kind = Literal["F", "H", "d0", "d", "Hd0", "coupling"]
 
 
+def offset_of(branch: int) -> Polynomial:
+    """The part of a relaxation time's M that the deformation does not change."""
+    return variable(f"offset{branch:02}")
+
+
 @dataclass(frozen=True)
 class Form:
     kind: Kind
     A: Array
+    branch: int | None = None  # For a relaxation time's form, whose matrix differs from state to state.
 
     def of(self, F: Any, H: Any, d0: Any, d: Any, Hd0: Any, A: Any) -> Any:
         """The value, for tensors of numbers or arrays of polynomials. `A` is this form's matrix in the same type."""
@@ -70,6 +76,11 @@ class Forms:
         """(F A d0) · (F d0)"""
         return self._electric * self._variable("coupling", A)
 
+    def branch(self, number: int) -> Polynomial:
+        """tr(F A* Fᵀ), with the A* of this relaxation time"""
+        self.definitions[name := f"r{number:02}"] = Form("F", 0 * IDENTITY, number)
+        return variable(name)
+
     def stage(self, polynomials: list[Polynomial]) -> list[Polynomial]:
         """A variable for each, where multiplying them out would give too many terms or cancel digits."""
         stage = next((each for each in self.stages if [*each.values()] == polynomials), None)
@@ -80,7 +91,7 @@ class Forms:
 
     def _variable(self, kind: Kind, A: Array) -> Polynomial:
         for name, form in self.definitions.items():
-            if form.kind == kind and np.array_equal(form.A, A):
+            if form.kind == kind and form.branch is None and np.array_equal(form.A, A):
                 return variable(name)
         name = f"q{len(self.definitions):02}"
         self.definitions[name] = Form(kind, A)
