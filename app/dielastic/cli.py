@@ -201,6 +201,9 @@ def train(
     permittivity: Annotated[
         float | None, Option(metavar="EPS", help="Of an ideal dielectric, in the table's units. [default: fitted]")
     ] = None,
+    viscoelastic: Annotated[
+        bool | None, Option("--viscoelastic", help="Fit relaxation times too, to curves that have a time.")
+    ] = None,
     unconstrained: Annotated[bool | None, Option("--unconstrained", help="Give up guaranteed stability.")] = None,
     paper: Annotated[bool | None, Option("--paper", help="The paper's inputs and Adam; not exact at rest.")] = None,
     scaling: Annotated[bool | None, Option(help="Find scales from the data. [default: on]")] = None,

@@ -169,7 +169,7 @@ def test_a_recipe_finds_its_files_and_flags_override_it(tmp_path):
         ('inputs = ["J1_ti"]', "not an invariant of this symmetry"),
         ('inputs = ["I6"]', "needs `unconstrained`"),
         ("layers = [0]", r"layers\[0\]"),
-        ("format_version = 3", "newer"),
+        ("format_version = 4", "newer"),
         ("seed =", "not valid TOML"),
     ],
 )

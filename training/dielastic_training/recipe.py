@@ -21,7 +21,7 @@ from dielastic_training.geometry import frame, orthonormal_axes, structural_tens
 from dielastic_training.symmetries import INVARIANTS, POLYCONVEX, SYMMETRIES, symmetry_of
 from dielastic_training.symmetries.forms import Forms
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SETS = ("data", "validation", "test")
 # Tables that a program holds in memory, by the names that stand for them in the recipe.
 Given = Mapping[str, Table | Curves]
@@ -40,7 +40,7 @@ Sources = Annotated[list[Generated | str], BeforeValidator(lambda value: [value]
 
 
 class Recipe(Record):
-    format_version: Literal[1, 2] = 2
+    format_version: Literal[1, 2, 3] = 3
     description: str = ""
     units: str | None = None
     data: Sources = Field(min_length=1)
@@ -59,6 +59,7 @@ class Recipe(Record):
     nearly_incompressible: bool = False
     bulk_modulus: float | None = Field(None, gt=0, lt=1e50)
     permittivity: float | None = Field(None, gt=1e-50, lt=1e50)
+    viscoelastic: bool = False
     unconstrained: bool = False
     paper: bool = False
     scaling: bool = True
@@ -92,6 +93,11 @@ class Recipe(Record):
         for key in ("bulk_modulus", "permittivity"):
             if self.paper and getattr(self, key):
                 raise ValueError(f"{key}: the paper's set-up has no term for it")
+        if self.viscoelastic and (self.shapes_network or self.paper):
+            raise ValueError(
+                "viscoelastic: only a sum of terms can be, so it takes no layers, inputs, general basis, `paper` or "
+                "`unconstrained`, and needs an isotropic, transverse or cubic symmetry"
+            )
         if self.paper and self.loss == "balanced":
             raise ValueError("loss: the paper's is the plain one")
         structural_tensor(self.structural_tensor, self.direction), orthonormal_axes(self.axes)

@@ -8,18 +8,21 @@ import numpy as np
 
 from dielastic.arrays import Indices, Mask
 from dielastic.card import Card
+from dielastic.commands.in_time import follow_paths
 from dielastic.compiler.forms import CONJUGATE, Given
 from dielastic.console import warn
 from dielastic.engine import Model, load
 from dielastic.errors import InvalidFile, NotConverged
 from dielastic.experiments.law import Law
-from dielastic.experiments.specimens import solve_curves
+from dielastic.experiments.specimens import solve_specimens
 from dielastic.files import check_distinct
 from dielastic.tables.columns import ORIENTATION
 from dielastic.tables.curve_file import check_curves_path, is_curve_table, read_curves, write_curves
-from dielastic.tables.curves import Curves, orientations
+from dielastic.tables.curve_rules import check_times
+from dielastic.tables.curves import Curves
 from dielastic.tables.reader import read_table
 from dielastic.tables.table import Table
+from dielastic.tables.times import times_in
 from dielastic.tables.units import difference
 from dielastic.tables.writer import check_table_path, write_table
 from dielastic.tensors import unstack
@@ -37,13 +40,16 @@ def evaluate_file(name: str, states: Path, columns: str | None, at_field: bool, 
     given: Given = "e0" if "e0" in table.tensors else "d0"
     field = table.tensors.get(given, table.d0)
     method = model.evaluate if given == "d0" else model.evaluate_at_field
-    with table.naming_rows():
-        result = method(table.F, field, orientation=table.orientation)
-    fields = {given: field, CONJUGATE[given]: getattr(result, CONJUGATE[given])}
-    numbers = {"F": table.F, "d0": fields["d0"], "P": result.P, "e0": fields["e0"], "energy": result.energy}
+    if model.card.history_size and (times := times_in(table.source, table.rows, table.other_columns)) is not None:
+        result = follow_paths(method, table, field, times)
+    else:
+        with table.naming_rows():
+            result = vars(method(table.F, field, orientation=table.orientation))
+    fields = {given: field, CONJUGATE[given]: result[CONJUGATE[given]]}
+    numbers = {"F": table.F, "d0": fields["d0"], "P": result["P"], "e0": fields["e0"], "energy": result["energy"]}
     numbers |= {} if table.orientation is None else {ORIENTATION: table.orientation}
-    write_table(output, numbers, table.texts({"in_range": ["1" if inside else "0" for inside in result.in_range]}))
-    _warn_outside(table.rows, result.in_range)
+    write_table(output, numbers, table.texts({"in_range": ["1" if inside else "0" for inside in result["in_range"]]}))
+    _warn_outside(table.rows, result["in_range"])
     return len(table.F)
 
 
@@ -54,8 +60,10 @@ def _evaluate_curves(model: Model, curves: Curves, at_field: bool, output: Path)
     given = curves.columns
     if at_field and (charged := np.isnan(given["e0_3"]) & (np.abs(given["d0_3"]) > 0)).any():
         raise InvalidFile(f"{curves.source}: row {curves.rows[charged][0]} has no e0_3. Fill it, or drop --at-field.")
-    rows, solved = solve_curves(model, curves)
-    if len(failed := np.flatnonzero(~solved)):
+    if model.card.history_size:
+        check_times(curves)
+    rows, _, _, in_range = solve_specimens(model, curves)
+    if len(failed := np.flatnonzero(~np.isfinite(rows).all(axis=1))):
         at = failed[0]
         names = [name for name in ("stretch_1", "stretch_2", "shear", "e0_3", "angle") if not np.isnan(given[name][at])]
         cause = "The field may be past pull-in, or the specimen unstable: `dielastic simulate` finds the limit."
@@ -76,8 +84,6 @@ def _evaluate_curves(model: Model, curves: Curves, at_field: bool, output: Path)
     # Only on demand, because a table that has it calibrates a compressible model.
     if not np.isnan(curves.lateral_stretch).all():
         answers["lateral_stretch"] = np.where(curves.tests == "uniaxial", unstack(rows)[0][:, 1, 1], np.nan)
-    turns = orientations(curves) if curves.angle.any() else None
-    in_range = model.evaluate(*unstack(rows), orientation=turns).in_range
     units = model.card.column_units | curves.units if curves.units else {}
     texts = {"in_range": ["1" if inside else "0" for inside in in_range]}
     write_curves(output, replace(curves, columns=given | answers, units=units), texts)

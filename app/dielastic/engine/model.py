@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from dielastic.engine.reference import Reference
 from dielastic.engine.states import States, impossible_history, inadmissible, not_converged
 from dielastic.errors import InvalidFile, InvalidRequest, NotCompiled, UnknownModel, brief
 from dielastic.files import read_bytes
+from dielastic.results import Result
 
 Engine = Literal["auto", "compiled", "onnxruntime"]
 
@@ -107,6 +108,13 @@ class Model(Evaluator):
                 ) from None
             self._compiles, self._compiled, self._kernels = False, None, {}
             _say_once(self.card.name, self.card.version, str(cause))
+
+    def _step_each(self, F: Array, d0: Array, dt: Array, history: Array, tangent: bool) -> Result:
+        """A time step of its own length for each state of a flat batch."""
+        inputs = [np.ascontiguousarray(each, np.float64) for each in (F, d0, dt, history)]
+        version, tensors = self._respond(States(Form("d0", tangent, history=self.card.history_size), inputs, (len(F),)))
+        fields: dict[str, Any] = {"tangent": None, **tensors}
+        return Result(version=version, _F=inputs[0], **fields)
 
     def _respond(self, states: States) -> tuple[str, Tensors]:
         form = states.form

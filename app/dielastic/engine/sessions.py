@@ -19,7 +19,9 @@ _INPUTS = ("F", "d0", "dt", "history")
 
 def stock_session(content: bytes) -> onnxruntime.InferenceSession:
     """A session with ONNX Runtime's defaults, as a user of another language would open it."""
-    return onnxruntime.InferenceSession(content, providers=["CPUExecutionProvider"])
+    options = onnxruntime.SessionOptions()
+    options.log_severity_level = 3  # It warns of every input that has a default.
+    return onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
 
 
 class Cut:

@@ -6,7 +6,9 @@ from dielastic.arrays import Array, Indices, Mask
 from dielastic.experiments.evaluable import Evaluable
 from dielastic.experiments.law import REST, Law
 from dielastic.experiments.loading import load_stably
-from dielastic.tables.curves import Curves, orientations
+from dielastic.experiments.specimens_in_time import Followed, Stepping, follow
+from dielastic.tables.curves import Curves, orientations, timed_curves
+from dielastic.tensors import unstack
 
 _F11, _F12, _F22, _F33, _D0_3 = 0, 1, 4, 8, 11
 _BLOCK = 8192
@@ -30,12 +32,39 @@ def controls(curves: Curves) -> tuple[Array, Mask]:
     return values, flags
 
 
-@np.errstate(all="ignore")
-def solve_curves(model: Evaluable, curves: Curves) -> tuple[Array, Mask]:
-    """Rows (F, d0, P, e0) in each specimen's axes, and which were solved. The others are NaN.
+def turns_of(curves: Curves) -> Array:
+    """For each row, the rotation of (F, d0) or (P, e0) from the material's axes to the specimen's."""
+    Q, turns = orientations(curves), np.zeros((len(curves), 12, 12))
+    turns[:, :9, :9], turns[:, 9:, 9:] = np.einsum("nik,njl->nijkl", Q, Q).reshape(-1, 9, 9), Q
+    return turns
 
-    A specimen is stretched from rest, and then charged. A row is solved if it stays stable all the way.
-    """
+
+def solve_curves(model: Stepping, curves: Curves) -> tuple[Array, Mask]:
+    """Rows (F, d0, P, e0) in each specimen's axes, and which were solved. The others are NaN."""
+    states = solve_specimens(model, curves).states
+    return states, np.isfinite(states).all(1)
+
+
+def solve_specimens(model: Stepping, curves: Curves, observer: Stepping | None = None) -> Followed:
+    """A curve with times is followed in time, if the model or the `observer` has a history. Any other is relaxed,
+    and its histories are NaN."""
+    observer, turns = observer or model, turns_of(curves)
+    timed = timed_curves(curves) if observer.card.history_size else []
+    found = follow(model, timed, curves.columns["time"], *controls(curves), turns, observer)
+    if len(others := np.setdiff1d(np.arange(len(curves)), np.concatenate([np.zeros(0, np.intp), *timed]))):
+        found.states[others] = _relaxed(model, curves.select(others))
+        rows = others[np.isfinite(found.states[others]).all(1)]
+        result = model.evaluate(*unstack((found.states[rows, None, :12] @ turns[rows])[:, 0]), tangent=True)
+        found.tangents[rows], found.in_range[rows] = (
+            turns[rows] @ result.tangent @ turns[rows].swapaxes(1, 2),
+            result.in_range,
+        )
+    return found
+
+
+@np.errstate(all="ignore")
+def _relaxed(model: Evaluable, curves: Curves) -> Array:
+    """A specimen is stretched from rest, and then charged. A row is solved if it stays stable all the way."""
     law, (values, flags) = Law.of(model), controls(curves)
     rows, kinds = np.full((len(curves), 24), np.nan), flags @ (1 << np.arange(12))
     angles = curves.angle
@@ -46,7 +75,7 @@ def solve_curves(model: Evaluable, curves: Curves) -> tuple[Array, Mask]:
             alike = cut[kinds[cut] == kind]
             for chosen in np.split(alike, range(_BLOCK, len(alike), _BLOCK)):
                 rows[chosen] = _stretch_and_charge(specimen, values[chosen], np.flatnonzero(flags[chosen[0]]))
-    return rows, np.isfinite(rows).all(1)
+    return rows
 
 
 def _stretch_and_charge(law: Law, values: Array, held: Indices) -> Array:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -29,13 +30,14 @@ from dielastic.tables.grid import (
     text_of,
 )
 from dielastic.tables.numbers import is_number
+from dielastic.tables.times import time_heading, times_in
 from dielastic.tables.writer import text_cell
 
 _BLOCK_ROWS = 20_000
 _TEST = "test"
 _PRESCRIBED = ("stretch_1", "stretch_2", "shear")
 _RATIOS = (*_PRESCRIBED, "lateral_stretch")
-_SPELLINGS = {plain(name): name for name in (_TEST, PATH, *COLUMNS)} | {
+_SPELLINGS = {plain(name): name for name in (_TEST, PATH, *COLUMNS) if name != "time"} | {
     spelling: name
     for name, spellings in {
         "stretch_1": "stretch lambda lambda1 λ λ1",
@@ -128,6 +130,9 @@ def read_curves(path: Path) -> Curves:
 def curves_in(source: Path, grid: Grid, headings: list[Any]) -> Curves:
     curves = _Reader(source, grid, headings).read()
     check_curves(curves)
+    with suppress(InvalidFile):  # `check_times` says what is wrong with it, where time matters.
+        if (times := times_in(source, curves.rows, curves.other_columns)) is not None:
+            curves.columns["time"] = times
     return curves
 
 
@@ -252,11 +257,14 @@ def write_curves(path: Path, curves: Curves, added_text_columns: Mapping[str, Se
     """With every digit. The added columns follow the numbers, and then come the path and the table's other columns."""
     check_curves_path(path)
     names = curves.filled_columns or ["stretch_1"]
+    if time_heading(curves.other_columns):  # It is written as it was read.
+        names = [name for name in names if name != "time"]
     texts = dict(added_text_columns or {})
     if (curves.paths != "").any():
         texts[PATH] = curves.paths.tolist()
     texts |= {f"{name} (input)" if name in texts else name: column for name, column in curves.other_columns.items()}
     headings = [f"{name} [{unit}]" if (unit := curves.units.get(TENSOR_OF.get(name, ""))) else name for name in names]
+    headings = ["time [s]" if each == "time" else each for each in headings]
     with replacing(path) as stream:
         stream.write(b",".join(map(text_cell, [_TEST, *headings, *texts])) + b"\n")
         for start in range(0, len(curves), _BLOCK_ROWS):

@@ -25,7 +25,10 @@ class Curves(Mapping[str, NDArray[Any]]):
     @property
     def units(self) -> dict[str, str]:
         """Of each column that has one."""
-        units = {name: self._table.units.get(tensor) for name, tensor in curves.TENSOR_OF.items()} | {"angle": "°"}
+        units = {name: self._table.units.get(tensor) for name, tensor in curves.TENSOR_OF.items()} | {
+            "angle": "°",
+            "time": "s",
+        }
         return {name: unit for name in self if (unit := units.get(name))}
 
     def __getitem__(self, name: str) -> NDArray[Any]:

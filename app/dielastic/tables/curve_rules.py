@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from dielastic.errors import InvalidFile, brief
 from dielastic.tables.columns import NO_UNIT
-from dielastic.tables.curves import TENSOR_OF, Curves
+from dielastic.tables.curves import TENSOR_OF, Curves, timed_curves
+from dielastic.tables.times import check_order, times_in
 from dielastic.tables.units import difference, inconsistency
 
 LARGEST_STRETCH = 50.0  # Beyond any elastomer, so it is a percentage or a length.
@@ -52,6 +53,19 @@ def check_curves(curves: Curves) -> None:
     # A field can make a squeezed film pull, if its permittivity falls with the stretch, but not at half its length.
     pulled = ~sheared & (first < 0.5) & ~(second > 1) & (stress > noise)
     refuse(pulled, "stretch_1", f"that is a compression, and its stress pulls. Is it a strain? {_IMPORT}")
+
+
+def check_times(curves: Curves) -> None:
+    """For a table that is to be followed in time."""
+    times_in(curves.source, curves.rows, curves.other_columns)
+    for rows in timed_curves(curves):
+        check_order(curves.source, curves.rows[rows], curves.columns["time"][rows])
+        at_field = ~np.isnan(curves.columns["e0_3"][rows])
+        if at_field.any() and not at_field.all():
+            raise InvalidFile(
+                f"{curves.source}: row {curves.rows[rows[~at_field][0]]} has no e0_3, unlike others of its curve. "
+                "A curve in time needs its field in every row."
+            )
 
 
 def degrees_in(place: str, unit: str) -> float:

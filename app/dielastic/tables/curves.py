@@ -12,7 +12,18 @@ from dielastic.tables.columns import plain
 
 Test = Literal["uniaxial", "equibiaxial", "pure-shear", "biaxial", "simple-shear"]
 TESTS: tuple[Test, ...] = get_args(Test)
-COLUMNS = ("stretch_1", "stretch_2", "shear", "stress_1", "stress_2", "e0_3", "d0_3", "angle", "lateral_stretch")
+COLUMNS = (
+    "stretch_1",
+    "stretch_2",
+    "shear",
+    "stress_1",
+    "stress_2",
+    "e0_3",
+    "d0_3",
+    "angle",
+    "lateral_stretch",
+    "time",
+)
 TENSOR_OF = {"stress_1": "P", "stress_2": "P", "e0_3": "e0", "d0_3": "d0"}
 
 _TEST_NAMES: dict[str, Test] = {plain(test): test for test in TESTS} | {
@@ -74,3 +85,11 @@ def orientations(curves: Curves) -> Array:
     Q[:, 0, 0] = Q[:, 1, 1] = np.cos(radians)
     Q[:, 0, 1], Q[:, 1, 0] = np.sin(radians), -np.sin(radians)
     return Q
+
+
+def timed_curves(curves: Curves) -> list[Indices]:
+    """The rows of each curve that has times: those of one path, test and angle, in the table's order."""
+    groups: dict[tuple[str, str, float], list[int]] = {}
+    for row, key in enumerate(zip(curves.paths.tolist(), curves.tests.tolist(), curves.angle.tolist(), strict=True)):
+        groups.setdefault(key, []).append(row)
+    return [np.array(rows) for rows in groups.values() if not np.isnan(curves.columns["time"][rows]).all()]

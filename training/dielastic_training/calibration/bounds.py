@@ -5,12 +5,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dielastic.arrays import Array
 from dielastic.card import MIDDLE_STRETCH, CalibrationRange, Interval, Span, StoredCard
 from dielastic.tensors import apply
 from dielastic_training.data.dataset import Dataset
+from dielastic_training.data.observations import unrelaxed
 from dielastic_training.energy.autograd import evaluate, join
 from dielastic_training.geometry import axes_of
 from dielastic_training.symmetries import SYMMETRIES
+from dielastic_training.symmetries.branches import BRANCHES
 from dielastic_training.symmetries.field import ELECTRODE_AREA, TRUE_DISPLACEMENT
 from dielastic_training.symmetries.forms import Forms
 
@@ -20,6 +23,7 @@ SLACK = 0.05
 EASING = 3
 # The least and the most change of volume that is in range for a model with a chosen bulk modulus.
 VOLUME_CHANGE = 0.01, 0.3
+HISTORY_SLACK = 1.25
 
 
 def calibration_range(data: Dataset, card: StoredCard, electric: bool) -> CalibrationRange:
@@ -87,3 +91,12 @@ def with_electrode_area(bounds: CalibrationRange, data: Dataset) -> CalibrationR
     areas = np.linalg.det(F) * np.linalg.norm(d0, axis=1) / np.linalg.norm(apply(F, d0), axis=1)
     span = Span(min=0, max=float((1 + SLACK) * areas.max(initial=1)))
     return bounds.model_copy(update={"measures": bounds.measures | {ELECTRODE_AREA: span}})
+
+
+def with_history(bounds: CalibrationRange, F: Array, branches: Array) -> CalibrationRange:
+    """Each relaxation time's M = A : C̄ says how far from relaxed the material was. A solver's long steps raise it."""
+    excess = unrelaxed(F, branches).max(axis=0)
+    spans = {
+        name: Span(min=3, max=float(3 + HISTORY_SLACK * most)) for name, most in zip(BRANCHES, excess, strict=False)
+    }
+    return bounds.model_copy(update={"measures": bounds.measures | spans})

@@ -8,6 +8,7 @@ from dielastic_training.data.faults import has_constant_volume, has_free_face
 from dielastic_training.data.known import without_pressure
 from dielastic_training.data.measurements import Measurements
 from dielastic_training.data.task import Task
+from dielastic_training.data.timing import window
 from dielastic_training.energy.dielectric import vacuum_in
 from dielastic_training.recipe import Recipe
 
@@ -18,6 +19,8 @@ def tasks_of(recipe: Recipe, data: Measurements, validation: Dataset | None) -> 
     _check_permittivity(recipe, vacuum)
     if curves and recipe.paper:
         raise InvalidRequest("paper: the paper's set-up needs tensors, and cannot be fitted to curves.")
+    if recipe.viscoelastic:
+        _check_viscoelastic(recipe, data)
     if curves and len(np.unique(curves.angle % 180)) > 1:
         recipe = recipe.for_angles()
     whole = Task(recipe, tensors, curves, validation, True, vacuum)
@@ -28,6 +31,19 @@ def tasks_of(recipe: Recipe, data: Measurements, validation: Dataset | None) -> 
     if recipe.paper or not has_constant_volume(tensors.F, tensors.P):
         return [whole]
     return [incompressible] if curves or has_free_face(tensors.F, tensors.P) else [whole, incompressible]
+
+
+def _check_viscoelastic(recipe: Recipe, data: Measurements) -> None:
+    if not (data.curves and window(data.curves)):
+        raise InvalidRequest(
+            "viscoelastic: no curve has a time. Import whole tests with `dielastic import --branch whole`, "
+            "and give it --rate if the file has no column of time."
+        )
+    if data.tensors and recipe.bulk_modulus is None and not has_constant_volume(data.tensors.F, data.tensors.P):
+        raise InvalidRequest(
+            "viscoelastic: the tensors change their volume, which only an elastic network can follow. "
+            "Leave them out, or give --bulk-modulus so that their pressure is not fitted."
+        )
 
 
 def _check_permittivity(recipe: Recipe, vacuum: float | None) -> None:

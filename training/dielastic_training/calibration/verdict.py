@@ -14,7 +14,8 @@ from dielastic_training.calibration.prediction import Prediction, disagreement
 from dielastic_training.data.faults import has_constant_volume
 from dielastic_training.data.folds import POINT
 from dielastic_training.data.linearised import isochoric, measured
-from dielastic_training.data.measurements import Measurements, under_field
+from dielastic_training.data.measurements import Measurements, rows_of_each, under_field
+from dielastic_training.data.timing import longest_hold, shows_rate_dependence
 from dielastic_training.energy.dielectric import is_ideal, permittivity_of, vacuum_in
 from dielastic_training.fits.base import Fitted
 from dielastic_training.scores.curves import WORKING_STRETCH, CurveFit
@@ -34,6 +35,11 @@ FEW_STRESSES = (
     f"Fewer than {LEAST_STRESSES} stresses were measured away from rest. Very different models pass through so few, "
     "so a small error proves nothing. Add points."
 )
+RATE_DEPENDENT = (
+    "The curves have cycles, holds or several rates, which an elastic model cannot follow. Give --viscoelastic."
+)
+# A hold has settled after this many of the longest relaxation time.
+SETTLING = 3
 _MEANINGS = {
     "good": "The model follows its data and passes every check",
     "caution": "The model follows its data, but the data leaves something open, as the warnings say",
@@ -66,7 +72,7 @@ def judge(
     faults += _diagnosis(fitted, fits["calibration"])
     faults += [f"It fails the check of {each.name}." for each in findings if not each.passed]
     advice, is_open = _advice(fitted, predictions)
-    warnings = [*of_files, *fitted.remarks, *_gaps_in_data(data, fitted), *faults]
+    warnings = [*of_files, *fitted.remarks, *_gaps_in_data(data, fitted), *_doubts_of_time(fitted), *faults]
     if not faults:
         warnings += [advice] if is_open else _doubts_of_prediction(fitted, fits["calibration"])
     warnings += _doubts_of_field(data, fitted, card)
@@ -104,6 +110,26 @@ def _gaps_in_data(data: Measurements, fitted: Fitted) -> list[str]:
     if task.recipe.symmetry == "isotropic" or len(np.unique(task.curves.angle % 180)) != 2:
         return gaps
     return [*gaps, "Specimens at two angles do not fix the stiffness in shear between them. Add one at a third angle."]
+
+
+def _doubts_of_time(fitted: Fitted) -> list[str]:
+    curves, times = fitted.task.curves, fitted.network.relaxation_times
+    if not curves:
+        return []
+    if not fitted.task.recipe.viscoelastic:
+        return [RATE_DEPENDENT] if shows_rate_dependence(curves, [*rows_of_each(curves).values()]) else []
+    if not times:
+        return ["No relaxation stands out from the curves' scatter, so the model is elastic."]
+    doubts = []
+    if not shows_rate_dependence(curves, [*rows_of_each(curves).values()]):
+        doubts.append("Loadings at one rate cannot tell relaxation from softening. Add an unloading, a hold or a rate.")
+    if not np.isnan(curves.columns["time"]).any() and longest_hold(curves) < SETTLING * times[-1]:
+        doubts.append(
+            f"The relaxed response, which a call with no dt gives, is an extrapolation: the longest curve lasts "
+            f"{np.nanmax(curves.columns['time']):.4g} s, and none was held until it settled. The material may go on "
+            "creeping after that. Add a long relaxation, or a slow curve with no time."
+        )
+    return doubts
 
 
 def _diagnosis(fitted: Fitted, fit: Fit | CurveFit) -> list[str]:

@@ -5,14 +5,15 @@ a measured stress by ∇δe · du/dλ, where du/dλ is how the whole state follo
 changes a measured charge or width by −∇δe · du/dp, where p is the field or the stress that is held in its place.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dielastic import Model
 from dielastic.arrays import Array, Mask
 from dielastic.experiments.law import REST
-from dielastic.experiments.specimens import controls, solve_curves
+from dielastic.experiments.specimens import controls, solve_specimens, turns_of
+from dielastic.history import branch_tensors
 from dielastic.tables.curves import Curves, orientations
 from dielastic.tensors import cofactor, stack, unstack
 from dielastic_training.data.dataset import Dataset
@@ -47,10 +48,7 @@ def sizes_of(curves: Curves) -> Array:
 
 
 def to_material(curves: Curves) -> Array:
-    """For each row, the rotation from (F, d0) or (P, e0) in the specimen's axes to the same in the material's."""
-    Q, turns = orientations(curves), np.zeros((len(curves), 12, 12))
-    turns[:, :9, :9], turns[:, 9:, 9:] = np.einsum("nki,nlj->nijkl", Q, Q).reshape(-1, 9, 9), Q.swapaxes(1, 2)
-    return turns
+    return turns_of(curves).swapaxes(1, 2)
 
 
 @dataclass(frozen=True)
@@ -58,6 +56,7 @@ class Linearised:
     curves: Curves
     states: Array  # Rows of (F, d0, P, e0), in the specimens' axes.
     seen: Array  # For each row, the 13 × 12 matrix from a change of (P, e0) to that of its entries.
+    branches: Array | None = None  # As `Observations` has them.
 
     @property
     def misfit(self) -> Array:
@@ -67,14 +66,16 @@ class Linearised:
         least = electric_stress(self.states[:, :12], self.states[:, 12:])
         weights = weights_of(sizes_of(self.curves), least, numbered_paths(self.curves))
         # Every model is right at rest. A stress that was read there would only make other errors look small.
-        weights[(self.states[:, :12] == REST).all(axis=1)] = 0
+        is_first = ~(self.curves.columns["time"] > 0)
+        weights[(self.states[:, :12] == REST).all(axis=1) & is_first] = 0
         return weights
 
     def observations(self, weights: Array) -> Observations:
         """Of the change in the model that would remove the misfit."""
         turns = to_material(self.curves)
         u, seen = (turns @ self.states[:, :12, None])[..., 0], self.seen @ turns.swapaxes(1, 2)
-        return Observations.of(u, seen, self.misfit, sizes_of(self.curves), weights, numbered_paths(self.curves))
+        data = Observations.of(u, seen, self.misfit, sizes_of(self.curves), weights, numbered_paths(self.curves))
+        return replace(data, branches=self.branches)
 
     def dataset(self, known_stiffness: float = 0.0) -> Dataset:
         """As tensors of which parts were seen. The stress of `known_stiffness` (J − 1)²/2 is taken out."""
@@ -102,14 +103,18 @@ class Linearised:
         )
 
 
-def linearised(curves: Curves, model: Model) -> Linearised:
-    """Without the rows that the model cannot reach."""
-    states, solved = solve_curves(model, curves)
-    curves, states = curves.select(np.flatnonzero(solved)), states[solved]
-    turns = to_material(curves)
-    tangent = np.asarray(model.evaluate(*unstack((turns @ states[:, :12, None])[..., 0]), tangent=True).tangent)
-    following = _following(turns.swapaxes(1, 2) @ tangent @ turns, controls(curves)[1])
-    return Linearised(curves, states, np.hstack([following[:, :9], -following[:, [9, 10, CHARGE, P22]]]))
+def linearised(curves: Curves, model: Model, observer: Model | None = None) -> Linearised:
+    """Without the rows that the model cannot reach. The branches are those of `observer`, or else of the model.
+
+    In time, a change of the model also changes the history of a free side. That is left to the next round.
+    """
+    states, tangents, histories, _ = solve_specimens(model, curves, observer)
+    solved = np.flatnonzero(np.isfinite(states).all(axis=1))
+    curves = curves.select(solved)
+    following = _following(tangents[solved], controls(curves)[1])
+    seen = np.hstack([following[:, :9], -following[:, [9, 10, CHARGE, P22]]])
+    is_timed = np.isfinite(histories[solved]).any()
+    return Linearised(curves, states[solved], seen, branch_tensors(histories[solved]) if is_timed else None)
 
 
 def isochoric(curves: Curves, permittivity: float) -> Linearised:

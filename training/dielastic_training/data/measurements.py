@@ -10,13 +10,12 @@ import numpy as np
 from dielastic.arrays import Indices, Mask
 from dielastic.errors import InvalidFile
 from dielastic.tables.curve_file import read_curves
+from dielastic.tables.curve_rules import check_times
 from dielastic.tables.curves import COLUMNS, Curves
 from dielastic.tables.units import difference, inconsistency
 from dielastic_training.data.dataset import Dataset, load_dataset
+from dielastic_training.data.thinning import thinned
 from dielastic_training.recipe import Generated, Given, Recipe, holds_curves
-
-# The most points that are used of one curve, and of all, as long as each keeps the least.
-CURVE_POINTS, ALL_POINTS, LEAST_POINTS = 400, 4000, 20
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,9 @@ class Measurements:
     def summary(self) -> str:
         parts = [f"{len(self.tensors.names)} paths, SHA-256 {self.tensors.fingerprint()}"] if self.tensors else []
         if self.curves:
-            digest = hashlib.sha256(np.array([*self.curves.columns.values()]).tobytes()).hexdigest()[:16]
+            digest = hashlib.sha256(
+                np.array([self.curves.columns[name] for name in self.curves.filled_columns]).tobytes()
+            ).hexdigest()[:16]
             parts.append(f"{len(rows_of_each(self.curves))} curves, SHA-256 {digest}")
         return "; ".join(parts)
 
@@ -64,7 +65,10 @@ def load_measurements(
     units, warnings = (dict(tensors.units), list(tensors.warnings)) if tensors else ({}, [])
     tables, names = [], [path.name for path in paths.values()]
     for number, (source, path) in enumerate(paths.items(), 1):
-        table = _measured(held if isinstance(held := given.get(source), Curves) else read_curves(path))
+        table = held if isinstance(held := given.get(source), Curves) else read_curves(path)
+        if recipe.viscoelastic:
+            check_times(table)
+        table = _measured(table, recipe.viscoelastic)
         if name := difference(table.units, units):
             raise InvalidFile(
                 f"{path}: its {name} is in {table.units[name]}, but another table's is in {units[name]}. Use one unit."
@@ -74,14 +78,19 @@ def load_measurements(
             raise InvalidFile(f"{path}: {fault}")
         warnings += table.warnings
         tables.append(_named(table, path.name + f" ({number})" * (names.count(path.name) > 1)))
-    return Measurements(tensors, _thinned(_joined(tables)) if tables else None, units, warnings)
+    if not tables:
+        return Measurements(tensors, None, units, warnings)
+    curves = _joined(tables)
+    return Measurements(tensors, thinned(curves, [*rows_of_each(curves).values()]), units, warnings)
 
 
-def _measured(curves: Curves) -> Curves:
+def _measured(curves: Curves, in_time: bool) -> Curves:
     has = {name: ~np.isnan(values) for name, values in curves.columns.items()}
     kept = np.flatnonzero(has["stress_1"] | has["stress_2"] | has["lateral_stretch"] | (has["d0_3"] & has["e0_3"]))
     if not len(kept):
         raise InvalidFile(f"{curves.source}: no row has a stress, or d0_3 beside e0_3, so there is nothing to fit.")
+    if in_time:  # A row with no measurement still shapes the path.
+        kept = np.union1d(kept, np.flatnonzero(has["time"]))
     return curves.select(kept)
 
 
@@ -95,7 +104,7 @@ def _named(curves: Curves, title: str) -> Curves:
         test, _, path = key.partition("\n")
         names[rows] = name = f"{title}: {test}{', ' * bool(path)}{path}"
         levels = np.unique(fields[rows])
-        if not path and 1 < len(levels) <= min(12, len(rows) / 4):
+        if not path and np.isnan(curves.columns["time"][rows]).all() and 1 < len(levels) <= min(12, len(rows) / 4):
             for level in levels[levels != 0]:
                 names[rows[fields[rows] == level]] = f"{name} at e0 = {level:.6g}"
     return replace(curves, paths=names.astype(str))
@@ -105,14 +114,3 @@ def _joined(tables: Sequence[Curves]) -> Curves:
     rows, tests, paths = (np.concatenate([getattr(each, key) for each in tables]) for key in ("rows", "tests", "paths"))
     columns = {name: np.concatenate([each.columns[name] for each in tables]) for name in COLUMNS}
     return Curves(tables[0].source, rows, tests, columns, paths)
-
-
-def _thinned(curves: Curves) -> Curves:
-    """Evenly, and with the extremes of what was prescribed, since the range comes from these points."""
-    groups, kept = rows_of_each(curves).values(), []
-    most = max(LEAST_POINTS, min(CURVE_POINTS, ALL_POINTS // len(groups)))
-    for rows in groups:
-        given = np.nan_to_num([curves.columns[name][rows] for name in ("stretch_1", "stretch_2", "shear", "e0_3")])
-        even = np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(np.intp)
-        kept.append(rows[np.unique([*even, *given.argmin(axis=1), *given.argmax(axis=1)])])
-    return curves.select(np.sort(np.concatenate(kept)))

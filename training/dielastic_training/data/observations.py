@@ -28,6 +28,8 @@ class Observations:
     sizes: Array  # What an error is relative to.
     weights: Array
     shares: Array  # One over the number of states in its path, since every path counts the same.
+    # For each state, the tensor A of each relaxation time, which is NaN where it is relaxed. None if all states are.
+    branches: Array | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -54,18 +56,33 @@ class Observations:
 
     @staticmethod
     def joined(parts: "Sequence[Observations]") -> "Observations":
-        arrays = {each.name: np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(parts[0])}
+        names = [each.name for each in fields(Observations) if each.name != "branches"]
+        arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        if shapes := [part.branches.shape[1:] for part in parts if part.branches is not None]:
+            arrays["branches"] = np.concatenate(
+                [
+                    np.full((len(part.u), *shapes[0]), np.nan) if part.branches is None else part.branches
+                    for part in parts
+                ]
+            )
         starts = np.cumsum([0, *(len(part.u) for part in parts)])
         arrays["state"] = np.concatenate([part.state + start for part, start in zip(parts, starts, strict=False)])
         return Observations(**arrays)
 
     def select(self, chosen: Mask) -> "Observations":
-        names = [each.name for each in fields(self) if each.name != "u"]
+        names = [each.name for each in fields(self) if each.name not in ("u", "branches")]
         return replace(self, **{name: getattr(self, name)[chosen] for name in names})
 
     def F(self) -> Array:
         """Of the states at which a stress was measured."""
         return self.u[np.unique(self.state[self.kinds == STRESS]), :9].reshape(-1, 3, 3)
+
+    def extents(self) -> Array:
+        """For each state, how far it is strained, charged, and from relaxed in each relaxation time."""
+        sizes = [np.linalg.norm(part, axis=1) for part in (self.u[:, :9], self.u[:, 9:])]
+        if self.branches is None:
+            return np.column_stack(sizes)
+        return np.column_stack([*sizes, unrelaxed(self.u[:, :9].reshape(-1, 3, 3), self.branches)])
 
     def largest_stress(self, least: float) -> float:
         return float(self.sizes[self.kinds == STRESS].max(initial=least))
@@ -75,6 +92,12 @@ class Observations:
         _, group, members = np.unique(3 * self.state + self.kinds, return_inverse=True, return_counts=True)
         independent = np.minimum(members[group], np.where(self.kinds == STRESS, 2, 1)) / members[group]
         return float((self.shares @ independent) ** 2 / (self.shares**2 @ independent))
+
+
+def unrelaxed(F: Array, branches: Array) -> Array:
+    """M − 3, for each state and relaxation time."""
+    C = F.swapaxes(1, 2) @ F / np.linalg.det(F)[:, None, None] ** (2 / 3)
+    return np.nan_to_num(np.einsum("nkij,nij->nk", branches, C) - 3).clip(0)
 
 
 def electric_stress(u: Array, response: Array) -> Array:

@@ -18,14 +18,21 @@ def pressure_directions(F: Array) -> Array:
     return H / np.linalg.norm(H, axis=1, keepdims=True)
 
 
-def tangent_at_rest(network: Network) -> Array:
-    return derivatives(energy_of(network), np.eye(3)[None], np.zeros((1, 3)))["tangent"][0]
+def tangent_at_rest(network: Network, branches: Array | None = None) -> Array:
+    return derivatives(energy_of(network, branches), np.eye(3)[None], np.zeros((1, 3)))["tangent"][0]
 
 
-def shear_modulus(network: Network) -> float:
-    """At small strain. For an anisotropic model it is the mean over all directions."""
-    A = tangent_at_rest(network)[:9, :9].reshape(3, 3, 3, 3)
+def shear_modulus(network: Network, branches: Array | None = None) -> float:
+    """At small strain, and relaxed. For an anisotropic model it is the mean over all directions."""
+    A = tangent_at_rest(network, branches)[:9, :9].reshape(3, 3, 3, 3)
     return float(np.einsum("ijij", A) - np.einsum("iijj", A) / 3) / 10
+
+
+def prony_moduli(network: Network) -> list[float]:
+    """What each relaxation time adds to the shear modulus in an instant."""
+    count, relaxed = len(network.relaxation_times), shear_modulus(network)
+    alone = np.where(np.eye(count, dtype=bool)[:, None, :, None, None], np.eye(3), np.nan)
+    return [shear_modulus(network, branches) - relaxed for branches in alone]
 
 
 def bulk_modulus(network: Network) -> float:
@@ -35,7 +42,7 @@ def bulk_modulus(network: Network) -> float:
 
 def with_bulk_modulus(network: Network, bulk: float | None) -> Network:
     network = network.model_copy(update={"volumetric": None})
-    shear, own = shear_modulus(network), bulk_modulus(network)
+    shear, own = shear_modulus(network) + sum(prony_moduli(network)), bulk_modulus(network)
     if bulk is not None and bulk <= max(own, shear):
         raise InvalidRequest(
             f"bulk_modulus: {bulk:g} is too small beside the shear modulus {shear:.3g}; it must be over "

@@ -27,7 +27,7 @@ SETTLED = 1e-4
 
 def needs_network(task: Task) -> bool:
     """Curves alone are too little data for one, unless the recipe asks for it."""
-    return task.tensors is not None or task.recipe.shapes_network
+    return (task.tensors is not None or task.recipe.shapes_network) and not task.recipe.viscoelastic
 
 
 def fit_network(task: Task, basis: str) -> Fitted:

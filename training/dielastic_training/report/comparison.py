@@ -77,6 +77,8 @@ def compare(outcome: Outcome) -> Comparison | None:
 
 
 def _obstacle(outcome: Outcome, fit: CurveFit) -> str:
+    if outcome.network.relaxation_times:
+        return "The classical models are elastic, and cannot follow these curves."
     if outcome.model.card.symmetry != "isotropic":
         return "They are isotropic, and this material's stiffness depends on the direction."
     change = np.abs(np.linalg.det(fit.states[fit.solved, :9].reshape(-1, 3, 3)) - 1).max(initial=0)

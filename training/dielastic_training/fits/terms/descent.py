@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dielastic import Model
 from dielastic.arrays import Array
 from dielastic.errors import InvalidRequest
 from dielastic.tables.curves import Curves
@@ -54,6 +55,7 @@ class Descent:
     weights: Array
     artefacts: list[Artefact]
     tensors: Observations | None
+    observer: Model | None  # It has all the dictionary's relaxation times.
 
     def regression(self, data: Observations, weights: Array) -> Regression:
         """Of observations of these curves' entries that have these weights, and of the tensors."""
@@ -69,7 +71,7 @@ class Descent:
         """None if a measured state is no stable state of this model."""
         terms = len(self.dictionary.terms)
         network = network_of(self.recipe, self.dictionary, factors[:terms])
-        specimens = linearised(self.curves, draft(network))
+        specimens = linearised(self.curves, draft(network), self.observer)
         if len(specimens.curves) < len(self.curves):
             return None
         regression = self.regression(data := specimens.observations(self.weights), self.weights)

@@ -4,6 +4,7 @@ Each term is an input itself, or a node: the softplus of one input, which bends 
 the terms' factors, so the fit is a convex problem. It needs no seed, and all the fits that are as good can be explored.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +17,10 @@ from dielastic_training.data.observations import Observations
 from dielastic_training.energy.autograd import derivatives, energy_of, tensor, with_gradients
 from dielastic_training.energy.network import Network, Scales
 from dielastic_training.recipe import Recipe
-from dielastic_training.symmetries import INVARIANTS, SYMMETRIES
+from dielastic_training.symmetries import INPUTS, SYMMETRIES
+from dielastic_training.symmetries.branches import BRANCHES
 from dielastic_training.symmetries.norms import POWER_OF
+from dielastic_training.symmetries.polynomial import total
 
 IDEAL, FALLING = "I5/J", "I4"
 # A solid whose volume changes has no bulk modulus to hold its sides, and the sharpest norms would stand in for one.
@@ -38,6 +41,9 @@ _ABOVE_REST = [
     *((0.6**step / 3, 0.6**step) for step in range(1, 12)),
 ]
 _BELOW_REST = [(0.15, -0.2 * step) for step in range(7)]
+# A branch's nodes take its M, or I1 + b M, which lets it stiffen with the whole stretch.
+_MIXES = (1, 4)
+_OF_BRANCH = [(0.3, 0), (0.3, 0.5), (0.3, 1), (0.3, 1.5), (0.15, 0.3), (0.15, 0.6), (0.15, 0.9), (0.15, 1.2)]
 # The least share of the terms that keep the model stiff at rest, unbounded as J → 0, and strictly convex in d0.
 FLOOR = 1e-5
 
@@ -59,28 +65,48 @@ class FieldTerms:
 
 
 class Dictionary:
-    """`u` holds the states of the data, and `stress` is its typical stress."""
+    """`stress` is the data's typical one. `times` are the relaxation times of its branches, to choose from."""
 
-    def __init__(self, recipe: Recipe, u: Array, stress: float, compressible: bool, field: FieldTerms | None) -> None:
-        self._recipe, self.compressible, self.field = recipe, compressible, field
+    def __init__(
+        self,
+        recipe: Recipe,
+        data: Observations,
+        stress: float,
+        compressible: bool,
+        field: FieldTerms | None,
+        times: Sequence[float] = (),
+    ) -> None:
+        self._recipe, self.compressible, self.field, self.times = recipe, compressible, field, times
         self.scales = Scales(stress=stress, d0=(field.permittivity * stress) ** 0.5 if field else 1.0)
         partners = SYMMETRIES["isotropic"].curve_inputs | SYMMETRIES[recipe.symmetry].curve_inputs
         self.inputs = [*partners, *_MECHANICAL[compressible]]
         if field:
             self.inputs += [IDEAL, FALLING] if field.falling else [IDEAL]
+        # Each input as a sum of the network's, and the number of its relaxation time.
+        self._parts: list[dict[str, float]] = [{name: 1.0} for name in self.inputs]
+        branches = [-1] * len(self.inputs)
+        for number, name in enumerate([*BRANCHES][: len(times)]):
+            self.inputs += [name, *(f"I1+{mix}{name}" for mix in _MIXES)]
+            self._parts += [{name: 1.0}, *({"I1": 1.0, name: mix} for mix in _MIXES)]
+            branches += [number] * (1 + len(_MIXES))
         self._forms = recipe.forms(self.scales.d0)
-        self._polynomials = [INVARIANTS[name](self._forms) for name in self.inputs]
+        self._polynomials = [
+            total(INPUTS[name](self._forms) * share for name, share in each.items()) for each in self._parts
+        ]
         self.at_rest, gradients = (each[0] for each in self.features(stack(np.eye(3)[None], np.zeros((1, 3)))))
         # For each input, the factors of the inputs that make its stress at rest a pure pressure, and that pressure.
         self._cancelling = np.array([[partners.get(a) == b for b in self.inputs] for a in self.inputs], float)
         self._pressures = (gradients + self._cancelling @ gradients)[:, 0]
-        self.terms = [Term(at) for at in range(len(self.inputs))] + self._nodes(self.features(u)[0] - self.at_rest)
+        self.terms = [Term(at) for at in range(len(self.inputs))] + self._nodes(
+            self.features(data.u, data.branches)[0] - self.at_rest, branches
+        )
         self.of_input = np.array([term.input for term in self.terms])
         self.names = np.array(self.inputs)[self.of_input]
         self.is_node: Mask = np.array([term.width > 0 for term in self.terms])
+        self.branch = np.array(branches)[self.of_input]  # -1 for an elastic term.
         self.is_electric: Mask = np.isin(self.names, [IDEAL, FALLING])
 
-    def _nodes(self, changes: Array) -> list[Term]:
+    def _nodes(self, changes: Array, branches: list[int]) -> list[Term]:
         strain = np.abs(changes[:, 0]).max()
         if strain < 1e-12:
             raise InvalidRequest("The data has no strain, so there is nothing to calibrate.")
@@ -89,14 +115,15 @@ class Dictionary:
             if name == FALLING or (name == IDEAL and not (self.field and self.field.saturating)):
                 continue
             least = 0 if name == IDEAL else 0.01 * min(strain, 1)
-            for span, shapes in ((changes[:, at].max(), _ABOVE_REST), (-changes[:, at].min(), _BELOW_REST)):
+            above = _ABOVE_REST if branches[at] < 0 else _OF_BRANCH
+            for span, shapes in ((changes[:, at].max(), above), (-changes[:, at].min(), _BELOW_REST)):
                 if span > least:
                     nodes += [Term(at, width * span, self.at_rest[at] + knot * span) for width, knot in shapes]
         return nodes
 
-    def features(self, u: Array) -> tuple[Array, Array]:
+    def features(self, u: Array, branches: Array | None = None) -> tuple[Array, Array]:
         """The inputs at these states, and their gradients."""
-        values, gradients = with_gradients(self._polynomials, self._forms, tensor(u))
+        values, gradients = with_gradients(self._polynomials, self._forms, tensor(u), branches)
         return values.numpy(), gradients.mT.numpy()
 
     def slopes(self, x: Array) -> Array:
@@ -106,7 +133,7 @@ class Dictionary:
 
     def responses(self, data: Observations) -> Array:
         """What each term adds to each observation, as a column. Its stress at rest is cancelled."""
-        x, gradients = self.features(data.u)
+        x, gradients = self.features(data.u, data.branches)
         along = np.einsum("mk,mik->mi", data.along, gradients[data.state])
         H, J = cofactor(unstack(data.u)[0])
         of_volume = (H if self.compressible else H / J).reshape(-1, 9)  # The gradient of J, or of log J.
@@ -144,21 +171,24 @@ class Dictionary:
 
     def _assembled(self, factors: Array, linear: dict[str, float], offset: float) -> Network:
         nodes = [(term, factor) for term, factor in zip(self.terms, factors, strict=True) if factor and term.width]
-        used = sorted({term.input for term, _ in nodes}) or [0]
+        used = [*dict.fromkeys(name for term, _ in nodes for name in self._parts[term.input])] or ["I1"]
         layers = [{"weight": [[0.0]], "bias": [offset]}]
         if nodes:
             hidden = {
-                "weight": [[float(at == term.input) / term.width for at in used] for term, _ in nodes],
+                "weight": [[self._parts[term.input].get(name, 0.0) / term.width for name in used] for term, _ in nodes],
                 "bias": [-term.knot / term.width for term, _ in nodes],
             }
             output = [factor * term.width / self.scales.stress for term, factor in nodes]
             layers = [hidden, {"weight": [output], "bias": [offset]}]
+        kept, names = np.unique(self.branch[(factors > 0) & (self.branch >= 0)]), [*BRANCHES]
+        renamed = {names[old]: names[new] for new, old in enumerate(kept)}
         return Network.model_validate(
             self._recipe.geometry()
             | {
-                "invariants": [self.inputs[at] for at in used],
+                "invariants": [renamed.get(name, name) for name in used],
+                "relaxation_times": [self.times[number] for number in kept],
                 "layers": layers,
-                "linear": {name: factor for name, factor in linear.items() if factor},
+                "linear": {renamed.get(name, name): factor for name, factor in linear.items() if factor},
                 "scales": self.scales,
             }
         )

@@ -11,6 +11,8 @@ from dielastic_training.symmetries.norms import POWER_OF
 
 # The fee for the first term of an input: a plain one, a richer one, and any departure from an ideal dielectric.
 PLAIN_FEE, RICH_FEE, NOT_IDEAL_FEE = 0.5, 1.0, 3.0
+# And for a relaxation time, which costs every user of the model six more numbers at each point.
+TIME_FEE = 3.0
 # A norm of power p bends within a strain of about this over p. Data that starts beyond that cannot show the bend.
 _BEND = 4
 _PLAIN = {"-log(J)", "(J-1)^2", "I1_bar", IDEAL, *(name for each in SYMMETRIES.values() for name in each.curve_inputs)}
@@ -27,7 +29,11 @@ def prices_of(dictionary: Dictionary, data: Observations, only_strips: bool) -> 
     if (only_strips or _has_one_kind(strains)) and not dictionary.compressible:
         # Then H follows from F, and stiffening is put down to F.
         barred |= (is_node & np.isin(names, ["I2", "sqrt(I2)"])) | (names == "tr(C^2)") | np.char.endswith(names, "(H)")
-    return Prices(np.where(barred, np.inf, parameters), np.where(saturating, -1, dictionary.of_input), fees)
+    viscous = dictionary.branch >= 0
+    barred |= viscous & ~is_node & np.char.startswith(names, "I1")  # That is the sum of two other terms.
+    fees[viscous] = TIME_FEE
+    families = np.select([saturating, viscous], [-1, len(dictionary.inputs) + dictionary.branch], dictionary.of_input)
+    return Prices(np.where(barred, np.inf, parameters), families, fees)
 
 
 def unresolved(dictionary: Dictionary, data: Observations) -> Mask:

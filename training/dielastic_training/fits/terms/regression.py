@@ -65,7 +65,7 @@ class Regression:
     def left_out_error(self, factors: Array, folds: list[Mask]) -> float | None:
         """Each fold of states is predicted by terms that were chosen and fitted without it."""
         data, terms, errors, sizes = self.data, len(self.dictionary.terms), [], []
-        extents = np.column_stack([np.linalg.norm(part, axis=1) for part in (data.u[:, :9], data.u[:, 9:])])[data.state]
+        extents = data.extents()[data.state]
         for fold in folds:
             unseen = fold[data.state]
             if not (data.sizes[~unseen & (data.kinds == STRESS)] > 0).any():

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from dielastic import Model
 from dielastic.arrays import Array
 from dielastic.console import percent
 from dielastic.errors import InvalidRequest
@@ -11,11 +12,15 @@ from dielastic.tables.curves import Curves
 from dielastic_training.data.artefacts import corrected, possible_artefacts
 from dielastic_training.data.dataset import Dataset
 from dielastic_training.data.known import without_dielectric, without_pressure
-from dielastic_training.data.linearised import CHARGE, as_measured, isochoric, measured
+from dielastic_training.data.linearised import CHARGE, as_measured, isochoric, linearised, measured
 from dielastic_training.data.measurements import under_field
 from dielastic_training.data.observations import KINDS, STRESS, Observations, electric_stress
 from dielastic_training.data.task import Task
+from dielastic_training.data.timing import candidate_times, window
 from dielastic_training.energy.dielectric import permittivity_of
+from dielastic_training.energy.moduli import with_bulk_modulus
+from dielastic_training.energy.network import Layer, Network
+from dielastic_training.export.build import draft
 from dielastic_training.fits.terms import field as electric
 from dielastic_training.fits.terms.descent import Descent, Estimate, network_of
 from dielastic_training.fits.terms.dictionary import IDEAL, Dictionary, FieldTerms
@@ -47,7 +52,7 @@ def solve(task: Task) -> Solution:
     assert tensors is not None
     scales, data = DataScales.of(tensors, scaling=True), Observations.of_tensors(tensors)
     terms = FieldTerms(scales.permittivity, falling=True, saturating=True) if scales.permittivity else None
-    regression = Regression.of(Dictionary(task.recipe, data.u, scales.stress, False, terms), data)
+    regression = Regression.of(Dictionary(task.recipe, data, scales.stress, False, terms), data)
     factors = regression.choose()
     return Solution(
         Estimate(factors, network_of(task.recipe, regression.dictionary, factors), regression), None, tensors
@@ -113,10 +118,11 @@ def _permittivity_from_stress(task: Task, curves: Curves) -> float | None:
         curves = curves.select(np.flatnonzero(at_voltage | ~under_field(curves)))
     plain, unit = isochoric(electric.without_field(curves), 1.0), isochoric(curves, 1.0)
     weights = plain.weights() * (KINDS == STRESS)
-    data, column = plain.observations(weights), (plain.misfit - unit.misfit)[weights > 0]
+    times, _, branches = _in_time(task, curves)
+    data, column = replace(plain, branches=branches).observations(weights), (plain.misfit - unit.misfit)[weights > 0]
     if task.tensors:
         data = Observations.joined([data, Observations.of_tensors(task.tensors)])
-    dictionary = Dictionary(task.recipe, data.u, _stress_of(curves, task.tensors), False, None)
+    dictionary = Dictionary(task.recipe, data, _stress_of(curves, task.tensors), False, None, times)
     others = np.pad(column, (0, len(data) - len(column)))[:, None]
     factor = float(Regression.of(dictionary, data, others, [0]).choose()[-1])
     if not factor:
@@ -124,6 +130,21 @@ def _permittivity_from_stress(task: Task, curves: Curves) -> float | None:
     # A strip widens in the field, which adds to the effect. From too high a start it would widen without end.
     caution = 0.5 if electric.only_strips(curves) else 1.0
     return max(caution * factor if at_voltage.any() else 1 / factor, task.vacuum or 0)
+
+
+def _in_time(task: Task, curves: Curves) -> tuple[list[float], Model | None, Array | None]:
+    """The relaxation times to choose from, a rubber that keeps a history for each, and its branches on the curves."""
+    if not (task.recipe.viscoelastic and (spanned := window(curves))):
+        return [], None, None
+    times = candidate_times(*spanned)
+    rubber = Network(
+        invariants=["I1"],
+        relaxation_times=times,
+        layers=[Layer(weight=[[0.5]], bias=[0.0])],
+        linear={"-log(J)": 1.0},
+    )
+    observer = draft(with_bulk_modulus(rubber, None))
+    return times, observer, linearised(electric.without_field(curves), observer).branches
 
 
 def _stress_of(curves: Curves, tensors: Dataset | None) -> float:
@@ -135,7 +156,8 @@ def _fit(
     task: Task, curves: Curves, permittivity: float | None, weights: Array | None = None, is_known: bool = False
 ) -> Solution:
     """`permittivity` is a first estimate, or None for curves with no field."""
-    guess = isochoric(curves, permittivity or 1.0)
+    times, observer, branches = _in_time(task, curves)
+    guess = replace(isochoric(curves, permittivity or 1.0), branches=branches)
     weights = guess.weights() if weights is None else weights
     own_stress = electric_stress(guess.states[:, :12], guess.states[:, 12:])
     if not (np.any(weights[:, :9] * (np.abs(np.nan_to_num(guess.misfit[:, :9])) > 0)) or task.tensors):
@@ -151,10 +173,10 @@ def _fit(
     tensors = Observations.of_tensors(task.tensors) if task.tensors else None
     artefacts = possible_artefacts(curves, is_known)
 
-    def descent(u: Array, compressible: bool) -> Descent:
-        u = np.vstack([u, tensors.u]) if tensors else u
-        dictionary = Dictionary(task.recipe, u, stress, compressible, terms)
-        return Descent(task.recipe, dictionary, curves, weights, artefacts, tensors)
+    def descent(data: Observations, compressible: bool) -> Descent:
+        data = Observations.joined([data, tensors]) if tensors else data
+        dictionary = Dictionary(task.recipe, data, stress, compressible, terms, times)
+        return Descent(task.recipe, dictionary, curves, weights, artefacts, tensors, observer)
 
     def start(of: Descent, regression: Regression) -> Array:
         factors = np.pad(regression.choose(), (0, len(artefacts) - len(regression.fees)))
@@ -165,16 +187,16 @@ def _fit(
 
     stresses = weights * (KINDS == STRESS)
     data = guess.observations(stresses)
-    rubber = descent(data.u, False)
+    rubber = descent(data, False)
     mechanical = replace(data, u=data.u * (np.arange(12) < 9))  # The guess has taken the field's stress out.
     # I2 holds the area, which a voltage pulls out with an energy of this times its square.
     holding = max((permittivity or 0) * np.nanmax(np.append(guess.states[:, 12 + CHARGE], 0) ** 2) / 2, stress / 100)
     best = rubber.run(rubber.steadied(start(rubber, rubber.regression(mechanical, stresses)), "I2", holding))
 
     if len(strips := as_measured(curves)) and not task.recipe.bulk_modulus:
-        data = Observations.of_tensors(strips)
-        foam = descent(np.vstack([data.u, guess.observations(stresses).u[np.isnan(curves.lateral_stretch)]]), True)
-        other = foam.run(foam.steadied(start(foam, Regression.of(foam.dictionary, data)), "-log(J)", stress))
+        as_tensors = Observations.of_tensors(strips)
+        foam = descent(Observations.joined([as_tensors, data]), True)
+        other = foam.run(foam.steadied(start(foam, Regression.of(foam.dictionary, as_tensors)), "-log(J)", stress))
         best = min(best, other, key=lambda each: _criterion_by(each, weights))
 
     amounts = best.factors[len(best.regression.dictionary.terms) :]
