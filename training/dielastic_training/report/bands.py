@@ -41,6 +41,8 @@ def bands(outcome: Outcome, fit: CurveFit) -> list[Band]:
     """Each test along X1, and at each other angle at which it was measured with no field."""
     curves, found = fit.curves, []
     angles, usable = curves.angle % 180, ~under_field(curves) & ~np.isnan(curves.columns["stress_1"])
+    if outcome.network.relaxation_times:
+        usable &= np.isnan(curves.columns["time"])
     for along_X1 in outcome.predictions:
         rows = usable & (curves.tests == along_X1.test)
         for angle in np.union1d([0.0], angles[rows])[:MAX_ANGLES]:

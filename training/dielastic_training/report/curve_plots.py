@@ -9,6 +9,7 @@ from dielastic import Model
 from dielastic.experiments.specimens import solve_curves
 from dielastic.tables.curves import TENSOR_OF, Curves
 from dielastic_training.data.linearised import CHARGE, LATERAL, measured, predicted
+from dielastic_training.data.timing import longest_hold
 from dielastic_training.report.drawing import as_url, draw_points, new_axes, with_unit
 
 _LINE_POINTS = 100
@@ -33,7 +34,8 @@ _ENTRIES = {
 def curve_plots(model: Model, curve: Curves, units: Mapping[str, str]) -> dict[str, str]:
     """One for each quantity that was measured. A grid of states has no line, only the model's points."""
     driver, ordered = _driver(curve)
-    line = _between(curve) if ordered else curve
+    in_time = bool(model.card.history_size) and not np.isnan(curve.columns["time"]).any()
+    line, ordered = _between(curve) if ordered and not in_time else curve, ordered or in_time
     states, solved = solve_curves(model, line)
     values, modelled = measured(curve), np.where(solved[:, None], predicted(states), np.nan)
     with np.errstate(all="ignore"):
@@ -41,19 +43,25 @@ def curve_plots(model: Model, curve: Curves, units: Mapping[str, str]) -> dict[s
         modelled[:, CHARGE] /= line.columns["e0_3"]
     ratio = f"({units['d0']}) / ({units['e0']})" if "d0" in units and "e0" in units else None
     labels = {"stress": with_unit("nominal stress", units.get("P")), "charge": with_unit("d0 / e0", ratio)}
-    x_label, plots = with_unit(_LABELS[driver], units.get(TENSOR_OF.get(driver, ""))), {}
-    for quantity, entries in _ENTRIES.items():
+    views, plots = [(quantity, quantity, driver) for quantity in _ENTRIES], {}
+    if in_time:
+        views.append(("stress in time", "stress", "time"))
+    for title, quantity, along in views:
+        entries = _ENTRIES[quantity]
+        x_label = "time [s]" if along == "time" else with_unit(_LABELS[along], units.get(TENSOR_OF.get(along, "")))
         if present := [at for at in entries if not np.isnan(values[:, at]).all()]:
             axes = new_axes(x_label, labels.get(quantity, quantity))
             for number, at in enumerate(present):
                 color, name = f"C{number}", f", {entries[at]}" * (len(present) > 1)
-                draw_points(axes, curve.columns[driver], values[:, at], f"measured{name}", color)
+                draw_points(axes, curve.columns[along], values[:, at], f"measured{name}", color)
                 style = "-" if ordered else "+"
-                axes.plot(line.columns[driver], modelled[:, at], style, color=color, lw=1.2, label=f"model{name}")
+                axes.plot(line.columns[along], modelled[:, at], style, color=color, lw=1.2, label=f"model{name}")
+            if along == "time" and longest_hold(curve) > 0.9 * curve.columns["time"][-1]:
+                axes.set_xscale("symlog", linthresh=curve.columns["time"][-1] / 1000)
             low, high = axes.get_ylim()
             middle, half = (low + high) / 2, max(high - low, _LEAST_SPAN * abs(low + high) / 2) / 2
             axes.set_ylim(middle - half, middle + half)
-            plots[quantity] = as_url(axes)
+            plots[title] = as_url(axes)
     return plots
 
 

@@ -17,6 +17,7 @@ from dielastic_training.report.actuation_plots import actuation_plot
 from dielastic_training.report.bands import band_plot, bands
 from dielastic_training.report.comparison import Comparison
 from dielastic_training.report.curve_plots import curve_plots
+from dielastic_training.report.relaxation import prony_of, relaxation_plots
 from dielastic_training.report.tensor_plots import loss_curves, path_plots
 from dielastic_training.scores.curves import WORKING_STRETCH, CurveFit
 from dielastic_training.scores.tensors import Fit
@@ -43,6 +44,8 @@ def render_report(card: Card, outcome: Outcome, comparison: Comparison | None) -
         findings=outcome.findings,
         choices=recipe.model_dump(exclude=_SHOWN_ELSEWHERE, exclude_none=True, exclude_defaults=True),
         comparison=comparison,
+        prony=(prony := prony_of(outcome)),
+        relaxation_plots=relaxation_plots(prony, units) if prony else {},
         bands=[(each, band_plot(each, units)) for fit in [*curves.values()][:1] for each in bands(outcome, fit)],
         films=[(*each, actuation_plot(*each, units)) for each in films(outcome)] if is_electric(outcome) else [],
         curve_sets=[(name, fit, _curves(outcome.model, fit, units)) for name, fit in curves.items()],

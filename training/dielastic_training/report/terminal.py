@@ -18,7 +18,8 @@ def summary(outcome: Outcome, card: Card, comparison: Comparison | None) -> list
         errors = ", ".join(f"{each.model.name}: {each.errors.overall.rms:.3g}" for each in comparison.classical)
         lines.append(f"errors of the classical models: {errors}")
     if is_electric(outcome):
-        lines.append(f"free film: {actuate(outcome.model, outcome.network).sentence(card.column_units)}")
+        film = "free film, relaxed" if card.history_size else "free film"
+        lines.append(f"{film}: {actuate(outcome.model, outcome.network).sentence(card.column_units)}")
     if outcome.verdict.advice and outcome.verdict.advice not in card.warnings:
         lines.append(outcome.verdict.advice)
     return [*lines, *map(str, outcome.findings), f"verdict: {outcome.verdict}"]
