@@ -102,7 +102,7 @@ def test_verification_sees_an_error_of_one_part_in_a_billion():
         verified.verify(model_bytes(network(scales={"stress": 1 + 1e-9})), Network.model_validate(network()))
 
 
-@pytest.mark.parametrize("name", ["ti", "laminate", "laminate-unconstrained", "cubic"])
+@pytest.mark.parametrize("name", ["ti", "laminate", "laminate-unconstrained", "cubic", "acrylic"])
 def test_each_bundled_model_is_its_network_file(name):
     stored = read_network(BUNDLED / f"{name}.json")
     verified.verify(bytes(dielastic.load(name)), stored)
