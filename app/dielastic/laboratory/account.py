@@ -26,6 +26,7 @@ class Account:
     warnings: list[str] = field(default_factory=list)
     measured: list[Points] = field(default_factory=list)
     traces: list[Trace] = field(default_factory=list)
+    left_out_time: bool = False  # Of a curve with an unloading or a hold.
 
     def begin(self, line: str) -> None:
         self.lines.append(line)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dielastic.arrays import Array
 from dielastic.laboratory.blocks import Block
-from dielastic.laboratory.headings import DEFORMATIONS, DIMENSIONS, KEY, USUAL_UNITS, Column
+from dielastic.laboratory.headings import DEFORMATIONS, DIMENSIONS, KEY, TIME, USUAL_UNITS, Column
 from dielastic.laboratory.units import find_unit
 
 LARGEST_PLAIN_STRAIN = 12.0  # Few elastomers stretch further, so more may be a percentage.
@@ -15,8 +15,8 @@ _TYPICAL_MODULUS = 0.4  # In MPa.
 
 
 def columns_flag(block: Block, used: Iterable[Column], *changed: Column) -> str:
-    """It names the `used` columns and the keys. A change to one column is made to those like it too."""
-    measured = {each.position: each for each in used}
+    """It names the `used` columns, the keys and the time. A change to one column is made to those like it too."""
+    measured = {each.position: each for each in used if each.role != TIME}
     values = {at: each[~np.isnan(each)] for at, each in block.read(measured.values())[1].items()}
     values = {at: each if len(each) else np.zeros(1) for at, each in values.items()}
     named = {at: _likely(column, values[at]) for at, column in measured.items()}
@@ -34,7 +34,13 @@ def columns_flag(block: Block, used: Iterable[Column], *changed: Column) -> str:
         largest = max(np.abs(values[each]).max() for each in unitless)
         named[at] = replace(named[at], unit=_stress_unit(largest / (strain or 1.0)))
     words = [
-        named[each.position].spec if each.position in named else KEY if each.role == KEY else "_"
+        named[each.position].spec
+        if each.position in named
+        else KEY
+        if each.role == KEY
+        else each.spec
+        if each.role == TIME
+        else "_"
         for each in block.columns
     ]
     return f"--columns '{','.join(words)}'"

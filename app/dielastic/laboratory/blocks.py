@@ -11,7 +11,7 @@ import numpy as np
 
 from dielastic.arrays import Array, Indices
 from dielastic.errors import InvalidFile, brief
-from dielastic.laboratory.headings import DIMENSIONS, KEY, Column, has_curve, overridden, recognise
+from dielastic.laboratory.headings import DIMENSIONS, KEY, TIME, Column, has_curve, overridden, recognise
 from dielastic.laboratory.units import find_unit
 from dielastic.tables import gaps
 from dielastic.tables.grid import Row, file_kind, is_blank, is_comment, read_sheets, text_of, whole_text
@@ -54,8 +54,12 @@ class Block:
 
     def __post_init__(self) -> None:
         self.used = [each.position for each in self.columns if each.role]
-        self._measured = [each.position for each in self.columns if each.role not in ("", KEY)]
+        self._measured = [each.position for each in self.columns if each.role not in ("", KEY, TIME)]
+        self.has_time = any(each.role == TIME for each in self.columns)
         self._counts_first = False
+
+    def ignore_time(self) -> None:
+        self.columns = [replace(each, role="") if each.role == TIME else each for each in self.columns]
 
     def holds_point(self, cells: list[Any]) -> bool:
         found = False
@@ -70,7 +74,9 @@ class Block:
         first = cells[0]
         if not isinstance(first, str) or _PLAIN_NUMBER.fullmatch(first) or is_gap(first) or is_number(first):
             return True
-        return not (self._counts_first or _SUMMARY.fullmatch(first) or (is_comment(cells) and 0 not in self.used))
+        return not (
+            self._counts_first or _SUMMARY.fullmatch(first) or (is_comment(cells) and self.columns[0].role != KEY)
+        )
 
     def add(self, number: int, cells: list[Any]) -> None:
         if (count := len(cells)) != (width := len(self.columns)):
@@ -82,7 +88,7 @@ class Block:
                 )
             cells = cells + [""] * (width - count)
         if not self.numbers:
-            self._counts_first = is_number(cells[0]) and 0 not in self.used
+            self._counts_first = is_number(cells[0]) and self.columns[0].role in ("", TIME)
         self.numbers.append(number)
         self.cells += [cells[at] for at in self.used]
 

@@ -12,7 +12,7 @@ import numpy as np
 from dielastic.errors import InvalidRequest, brief
 from dielastic.tables.curves import TESTS, named_test
 
-BRANCHES = ("first-loading", "last-loading", "unloading", "all")
+BRANCHES = ("first-loading", "last-loading", "unloading", "all", "whole")
 OFFSETS = ("auto", "zero", "keep")
 
 # One value for all the curves, or one for each: as numbers, or as the text of a flag.
@@ -30,6 +30,7 @@ class Choices:
     offset: str = OFFSETS[0]
     compression: bool | None = None
     angle: Listed | None = None
+    rate: Listed | None = None
 
     def __post_init__(self) -> None:
         for word in [] if self.test is None else self.test.split(","):
@@ -43,6 +44,8 @@ class Choices:
                 raise InvalidRequest(f"--{name}: {brief(size)} is not a positive size. Give a number, in mm or mm².")
             if size <= 0:
                 raise InvalidRequest(f"--{name}: {size:g} is not a positive size.")
+        if self.rate is not None and self.branch != "whole":
+            raise InvalidRequest("--rate: only a whole test is written with its time. Give --branch whole too.")
         if self.compression not in (None, True, False):
             raise InvalidRequest(f"compression: {brief(self.compression)} is not True, False or None.")
 
@@ -56,6 +59,9 @@ class Choices:
 
     def angles(self, curves: int) -> Sequence[float | None]:
         return _for_each(curves, "angle", self.angle, _degrees)
+
+    def rates(self, curves: int) -> Sequence[float | None]:
+        return _for_each(curves, "rate", self.rate, _per_second)
 
 
 def _is_real(value: object) -> TypeGuard[float]:
@@ -77,6 +83,14 @@ def _volts(word: object) -> float:
     if not (match := re.fullmatch(r"\s*(-?\d{1,9}(?:\.\d*)?(?:e\d)?)\s*(k?)v?\s*", str(word), re.IGNORECASE)):
         raise InvalidRequest(f"--voltage: {brief(word)} is not a voltage, such as 2500 or 2.5kV.")
     return float(match[1]) * (1e3 if match[2] else 1)
+
+
+def _per_second(word: object) -> float:
+    match = re.fullmatch(r"\s*(\d*\.?\d+(?:e[-+]?\d+)?)\s*(?:/s)?\s*", str(word)[:80], re.IGNORECASE)
+    rate = float(match[1]) if match else word
+    if not (_is_real(rate) and 1e-12 <= rate <= 1e12):
+        raise InvalidRequest(f"--rate: {brief(word)} is not a positive rate in stretch a second, such as 0.05.")
+    return float(rate)
 
 
 def _degrees(word: object) -> float:

@@ -12,7 +12,8 @@ from dielastic.errors import InvalidFile, InvalidRequest, brief
 from dielastic.laboratory.account import Account
 from dielastic.laboratory.blocks import Block, find_blocks, is_numeric, open_sheets
 from dielastic.laboratory.choices import Choices
-from dielastic.laboratory.headings import DEFORMATIONS, KEY, LATERALS, Column, has_curve, parse_spec, recognise
+from dielastic.laboratory.clock import read_seconds
+from dielastic.laboratory.headings import DEFORMATIONS, KEY, LATERALS, TIME, Column, has_curve, parse_spec, recognise
 from dielastic.laboratory.pairing import pair_columns
 from dielastic.laboratory.series import Series, find_series, split_stacked
 from dielastic.laboratory.specimen import Stated, stated_sizes
@@ -40,6 +41,8 @@ def blocks_of(path: Path, choices: Choices, account: Account) -> tuple[list[Bloc
                 shared += [] if others else stated_sizes(rest)
             continue
         found, rest = find_blocks(sheet, spec)
+        for block in found if choices.branch != "whole" else []:
+            block.ignore_time()
         blocks += _joined(found)
         if not found:
             shared += stated_sizes(rest)
@@ -55,18 +58,29 @@ def blocks_of(path: Path, choices: Choices, account: Account) -> tuple[list[Bloc
 
 
 def _joined(blocks: list[Block]) -> list[Block]:
-    """A recorder repeats its header in the middle of a test. The points then go on from where they were."""
+    """A recorder repeats its header in the middle of a test. The points then go on from where they were.
+
+    A cycle ends where it began, so only a clock that runs on shows that the next belongs to it.
+    """
     if len(blocks) < 2:
         return blocks
     joined: list[Block] = []
     first = last = np.nan
+    before = np.empty(0)
     for block in blocks:
         column = next(each for each in block.columns if each.role in DEFORMATIONS)
         x = block.read([column])[1][column.position]
         alike = joined and (block.columns, block.labels) == (joined[-1].columns, joined[-1].labels)
         step, away = x[0] - last, abs(x[0] - first)
         onward = step * (x[-1] - x[0]) >= 0 and abs(step) <= 3 * np.abs(np.diff(x) if len(x) > 1 else step).max()
-        if alike and abs(step) < away * (0.6 if onward else 0.05) and not stated_sizes(block.above):
+        clock = next((each for each in block.columns if each.role == TIME), None)
+        times = read_seconds(block, clock, Account()) if clock else np.empty(0)
+        goes_on = abs(step) < away * (0.6 if onward else 0.05)
+        if len(times) > 1 < len(before) and 0 <= times[0] - before[-1] <= 3 * max(
+            np.diff(each).max() for each in (before, times)
+        ):
+            goes_on = goes_on or abs(step) <= max(3 * np.abs(np.diff(x)).max(), 0.05 * away)
+        if alike and goes_on and not stated_sizes(block.above):
             joined[-1].above += block.above
             joined[-1].numbers += block.numbers
             joined[-1].cells += block.cells
@@ -74,7 +88,7 @@ def _joined(blocks: list[Block]) -> list[Block]:
         else:
             joined.append(block)
             first = x[0]
-        last = x[-1]
+        last, before = x[-1], times
     return joined
 
 
@@ -137,10 +151,10 @@ def series_of(block: Block, asked: str | None, account: Account) -> Iterator[Ser
     if block.skipped:
         account.note(f"Among the points, {_skipped(block.skipped)}")
     # --columns may have skipped the other curves.
-    side_by_side = len(pairs) > 1 or sum(each.given and not each.role for each in block.columns) > 1
-    for series in find_series(block, pairs):
+    side_by_side = len(pairs) > 1 or sum(each.given and each.role in ("", TIME) for each in block.columns) > 1
+    for series in find_series(block, pairs, account):
         gaps = {slot: np.isnan(values) for slot, values in series.values.items()}
-        given = [gaps[slot] for slot in gaps if slot.startswith(("deformation", "drive"))]
+        given = [gaps[slot] for slot in gaps if slot.startswith(("deformation", "drive", TIME))]
         measured = [gaps[slot] for slot in gaps if slot.startswith(("load", "response"))]
         lacking = np.any(given, axis=0) | np.all(measured, axis=0)
         complete = np.flatnonzero(~lacking)
@@ -159,11 +173,14 @@ def series_of(block: Block, asked: str | None, account: Account) -> Iterator[Ser
 
 def _without_padding(series: Series, side_by_side: bool, account: Account) -> Series:
     """Some machines fill the shorter columns with zeros, or with their last point."""
-    values = np.column_stack([each for slot, each in series.values.items() if slot != "lateral"])
+    values = np.column_stack([each for slot, each in series.values.items() if slot not in ("lateral", TIME)])
+    zeros = not values[-1].any()
+    clocks = [pair.get(TIME) for pair in series.pairs]
+    if TIME in series.values and not zeros and clocks.count(series.columns[TIME]) == 1:
+        values = np.column_stack([values, series.values[TIME]])  # While its own clock runs, it is a hold.
     differs = np.flatnonzero((values != values[-1]).any(axis=1))
     if not (side_by_side and len(differs)):
         return series
-    zeros = not values[-1].any()
     end = differs[-1] + (1 if zeros else 2)
     if end < len(values):
         account.note(f"Dropped {counted(len(values) - end, 'row')} of padding, from row {series.rows[end]}.")

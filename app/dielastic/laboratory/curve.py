@@ -8,19 +8,28 @@ from dielastic.errors import InvalidFile
 from dielastic.laboratory.account import Account, Points
 from dielastic.laboratory.branches import Branches, turning_points
 from dielastic.laboratory.choices import Choices
+from dielastic.laboratory.clock import first_hold, ordered
 from dielastic.laboratory.conversion import Conversion
+from dielastic.laboratory.headings import TIME
 from dielastic.laboratory.lateral import lateral_columns
 from dielastic.laboratory.series import Series
 from dielastic.laboratory.signs import ABSOLUTE, as_pulled, direction
 from dielastic.laboratory.specimen import Specimen
 from dielastic.laboratory.start import AT_REST, Offset, find_offset
+from dielastic.laboratory.whole import WholeTest
 
 _SOFT_MODULI = (1e-4, 200.0)  # In MPa: from a weak gel to a hard elastomer.
 _SMALL_OFFSET = 0.1  # In strain, and as a share of the largest stress. A larger one may be part of the test.
 
 
 def make_curve(
-    series: Series, test: str, volts: float | None, specimen: Specimen, choices: Choices, account: Account
+    series: Series,
+    test: str,
+    volts: float | None,
+    rate: float | None,
+    specimen: Specimen,
+    choices: Choices,
+    account: Account,
 ) -> tuple[Indices, dict[str, Array]]:
     """The rows that were kept, and their columns."""
     convert = Conversion(series, test, specimen, choices.compression, account)
@@ -48,6 +57,12 @@ def make_curve(
         account.note(f"Specimen: {', '.join(specimen.used.values())}.")
     if test != "biaxial" and "stretch_2" in columns:
         _check_second_stretch(place, test, columns[name], columns.pop("stretch_2"))
+    if whole := choices.branch == "whole":
+        _check_one_clock(series, rate)
+        if TIME in series.values:
+            columns[TIME] = ordered(place, rows, series.values[TIME], columns[name], account)
+    elif series.block.has_time and len(rows) > 2:
+        account.left_out_time |= len(turning_points(columns[name])) > 2 or first_hold(columns[name] - rest) is not None
     account.measured.append(Points(rows, dict(columns)))
 
     x, driven = columns[name] - rest, convert.is_driven(volts)
@@ -58,6 +73,10 @@ def make_curve(
         stress = np.interp(np.arange(len(x)), np.flatnonzero(measured), stress[measured])
         _doubt_modulus(place, x, stress, account)
     if cause := _not_one_path(series, columns, driven):
+        if whole and choices.offset == "zero":
+            raise InvalidFile(f"{place}: {cause}, so --offset does not apply. Leave it out.")
+        if whole:
+            return _whole(series, columns, x, stress, volts, rate, 0, account)
         if choices.offset == "zero" or choices.branch not in ("first-loading", "all"):
             raise InvalidFile(f"{place}: {cause}, so --branch and --offset do not apply. Leave them out.")
         account.note(f"Every point is kept as it is, because {cause}.")
@@ -85,8 +104,47 @@ def make_curve(
     taut = slice(offset.slack_points, None)
     if measured.any() and not driven and test != "biaxial":
         _check_signs(place, rows[taut], x[taut], stress[taut], series, convert, choices)
+    if whole:
+        return _whole(series, columns, x, stress, volts, rate, offset.slack_points, account)
     kept = Branches(place, rows[taut], x[taut], stress[taut], driven, account).choose(choices.branch)
     return rows[taut][kept], {each: values[taut][kept] for each, values in columns.items()}
+
+
+def _check_one_clock(series: Series, rate: float | None) -> None:
+    place, clock = series.block.sheet.place, series.columns.get(TIME)
+    if clock and rate:
+        raise InvalidFile(f"{place}: {clock} already holds the time. Leave out --rate, or skip it with _ in --columns.")
+    if not (clock or rate):
+        raise InvalidFile(
+            f"{place}: --branch whole needs the time, and no column is recognised as one. Name it in --columns, as in "
+            "time[s], or give the machine's speed with --rate, in stretch a second."
+        )
+
+
+def _whole(
+    series: Series,
+    columns: dict[str, Array],
+    x: Array,
+    stress: Array,
+    volts: float | None,
+    rate: float | None,
+    slack: int,
+    account: Account,
+) -> tuple[Indices, dict[str, Array]]:
+    strains, response = [x], series.columns.get("response")
+    if "stretch_2" in columns:
+        strains.append(columns["stretch_2"] - 1)
+        if _not_one_path(series, columns, driven=False):  # The second stretch can lower the first stress.
+            stress = np.full(len(x), np.nan)
+    charged = response and response.role == "charge"
+    drive = series.values.get(
+        "drive", series.values["response"] if charged and not volts else np.full(len(x), volts or 0.0)
+    )
+    test = WholeTest(series.block.sheet.place, series.rows, strains, stress, np.nan_to_num(drive), account)
+    kept, times = test.by_rate(rate, slack) if rate else test.by_clock(columns[TIME], slack)
+    if not np.isnan(columns["e0_3"]).all():  # Between two readings of a capacitance there was no voltage.
+        columns = columns | {"e0_3": np.nan_to_num(columns["e0_3"])}
+    return series.rows[kept], {each: values[kept] for each, values in columns.items()} | {TIME: times}
 
 
 def _subtract(offset: Offset, name: str, columns: dict[str, Array], role: str) -> None:

@@ -8,6 +8,7 @@ from functools import lru_cache
 from dielastic.errors import InvalidRequest, brief
 from dielastic.laboratory.units import find_unit
 from dielastic.tables.columns import NO_UNIT
+from dielastic.tables.times import seconds_in
 
 # Where a file has several measures of one thing, the first is used.
 DEFORMATIONS = ("shear", "stretch", "strain", "true-strain", "displacement", "gap")
@@ -15,7 +16,7 @@ LOADS = ("stress", "true-stress", "force")
 DRIVES = ("voltage", "field")
 RESPONSES = ("capacitance", "charge")
 LATERALS = ("stretch", "strain", "true-strain", "width", "displacement")
-KEY = "path"
+KEY, TIME = "path", "time"
 DIMENSIONS = (
     dict.fromkeys(DEFORMATIONS, "ratio")
     | {"displacement": "length", "gap": "length", "width": "length", "stress": "stress", "true-stress": "stress"}
@@ -23,6 +24,7 @@ DIMENSIONS = (
 )
 USUAL_UNITS = {
     "length": "mm", "stress": "MPa", "force": "N", "voltage": "V", "field": "V/µm", "capacitance": "pF", "charge": "nC",
+    "time": "s",
 }  # fmt: skip
 
 # The first that matches names the column. Its unit may then correct that: a "Dehnung" in mm is a displacement.
@@ -59,6 +61,11 @@ _KEYS = re.compile(
     r"(specimen|sample|curve|path|test|run|trial|experiment|series|material|probe|prüfling|versuch|kurve|name|id|label"
     r"|mode|direction)( ?(id|no|nr|number|nummer|name|label|type))?"
 )
+_TIME = re.compile(
+    r"\b(time(stamp)?|elapsed|duration|temps|durée|tiempo|tempo|tijd|tid|czas|aika|время)\b|zeit\b|dauer\b"
+    r"|時間|时间|시간|^(t|secs?|seconds|minutes)( \d+)?$"
+)
+_PART_OF_A_TEST = re.compile(r"step|cycle|segment|interval|stage|\bhold|relax|zykl|schritt|abschnitt|delta|δ")
 _TRUE = re.compile(r"\btrue|cauchy|\bwahre?|\blog|hencky|natural|\bln\b|vraie|真")
 _NOMINAL = re.compile(r"\beng|nomin|\bnenn|techn|piola|\bpk")
 # Words that say how a quantity is measured, and not on which specimen.
@@ -141,6 +148,28 @@ def _role(name: str, dimension: str | None) -> str:
 @lru_cache(4096)
 def recognise(position: int, heading: str, unit_below: str = "") -> Column:
     text = unicodedata.normalize("NFKC", heading[:_LONGEST]).strip()
+    column = _quantity(position, heading, text, unit_below)
+    return column if column.role else _time(column, text, unit_below.strip("[](){} ")) or column
+
+
+def _time(column: Column, text: str, below: str) -> Column | None:
+    for name, unit in [*_splits(text), (text, below)]:
+        if unit not in NO_UNIT and seconds_in(unit) and _TIME.search(_words(name)):
+            agreed = below in NO_UNIT or seconds_in(below) == seconds_in(unit)
+            return Column(column.position, column.heading, TIME, unit if agreed else f"{unit} or {below}", name.strip())
+    name, unit = _BRACKETS.sub("", text).strip(), next(iter(_BRACKETS.findall(text)), below)
+    # T alone is a temperature, and t in mm a thickness.
+    if not _TIME.search(_words(name)) or (_words(name)[:2].strip() == "t" and (unit or name[0] == "T")):
+        return None
+    return Column(column.position, column.heading, TIME, unit * (unit not in NO_UNIT), name)
+
+
+def times_a_part(column: Column) -> bool:
+    """Such as "Step time", which starts again within one test."""
+    return not column.given and bool(_PART_OF_A_TEST.search(column.name.lower()))
+
+
+def _quantity(position: int, heading: str, text: str, unit_below: str) -> Column:
     if _KEYS.fullmatch(_words(text)):
         return Column(position, heading, KEY, name=text)
     below = unit_below.strip("[](){} ")
@@ -158,6 +187,12 @@ def recognise(position: int, heading: str, unit_below: str = "") -> Column:
     return Column(position, heading, role, unit or "%?" * ("%" in text), text, bool(_ACROSS.search(_words(text))))
 
 
+def _is_unit_of(role: str, text: str) -> bool:
+    if role == TIME:
+        return text not in NO_UNIT and seconds_in(text) is not None
+    return (unit := find_unit(text)) is not None and unit.dimension == DIMENSIONS.get(role)
+
+
 def parse_spec(spec: str) -> list[Column]:
     columns = []
     for position, word in enumerate(word.strip() for word in spec.split(",")):
@@ -167,13 +202,13 @@ def parse_spec(spec: str) -> list[Column]:
         if word == "_":
             columns.append(Column(position, "", given=True))
             continue
-        if not match or role not in (*DIMENSIONS, KEY):
+        if not match or role not in (*DIMENSIONS, TIME, KEY):
             raise InvalidRequest(
-                f"--columns: unknown name {brief(word)}. Use {', '.join(DIMENSIONS)}, {KEY}, or _ to skip."
+                f"--columns: unknown name {brief(word)}. Use {', '.join(DIMENSIONS)}, {TIME}, {KEY}, or _ to skip."
             )
         unit = (match[3] or match[4] or "").strip()
-        if unit and ((known := find_unit(unit)) is None or known.dimension != DIMENSIONS.get(role)):
-            example = USUAL_UNITS.get(DIMENSIONS.get(role, ""), "%")
+        if unit and not _is_unit_of(role, unit):
+            example = USUAL_UNITS.get(DIMENSIONS.get(role, role), "%")
             raise InvalidRequest(f"--columns: {brief(unit)} is not a known unit of {role}, as {example} is.")
         columns.append(Column(position, "", role, unit, across=lateral or match[2] == "2", given=True))
     if not has_curve(columns):
@@ -189,7 +224,7 @@ def overridden(found: list[Column], spec: list[Column]) -> list[Column]:
     columns += [Column(at, "") for at in range(len(columns), len(spec))]
     for given, old in zip(spec, columns, strict=False):
         units = [old.unit, *(unit for _, unit in _splits(old.heading[:_LONGEST]) if " or " not in old.unit)]
-        fitting = (each for each in units if (unit := find_unit(each)) and unit.dimension == DIMENSIONS.get(given.role))
+        fitting = (each for each in units if _is_unit_of(given.role, each))
         unit_text = given.unit or next(fitting, "")
         columns[given.position] = replace(given, heading=old.heading, name=old.name, unit=unit_text)
     return columns

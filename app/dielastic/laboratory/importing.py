@@ -31,6 +31,7 @@ def import_curves(
     angle: Listed | None = None,
     sheet: str | Sequence[str] | None = None,
     branch: str = "first-loading",
+    rate: Listed | None = None,
     offset: str = "auto",
     compression: bool | None = None,
     tension: bool | None = None,
@@ -39,7 +40,8 @@ def import_curves(
 ) -> Curves:
     """The curves of a testing machine's file, in MPa, V/µm and C/m². The keywords are the flags of `dielastic import`.
 
-    Sizes are in mm, voltages in V and angles in degrees. The logger "dielastic" is told how the file was read.
+    Sizes are in mm, voltages in V, angles in degrees and rates in stretch a second.
+    The logger "dielastic" is told how the file was read.
     """
     path, target = _path("file", file), None if output is None else _path("output", output)
     if tension is not None:
@@ -51,7 +53,7 @@ def import_curves(
     spec = None if columns is None else ",".join(_texts("columns", columns))
     sheets = [] if sheet is None else _texts("sheet", sheet)
     tests = None if test is None else ",".join(_texts("test", test))
-    choices = Choices(tests, spec, sizes, voltage, sheets, branch, offset, compression, angle)
+    choices = Choices(tests, spec, sizes, voltage, sheets, branch, offset, compression, angle, rate)
     if target:
         check_curves_path(target)
         check_distinct([target], [path])

@@ -47,8 +47,9 @@ def read_machine_file(path: Path, choices: Choices) -> tuple[Curves, Account]:
     totals = Counter(key for series in found for key in _scopes(series.block))
     seen: Counter[object] = Counter()
     tests, rows, parts = [], [], []
-    each_curve = zip(found, tests_of(path, found, choices), names, volts, choices.angles(len(found)), strict=True)
-    for series, test, name, voltage, angle in each_curve:
+    angles, rates = choices.angles(len(found)), choices.rates(len(found))
+    each_curve = zip(found, tests_of(path, found, choices), names, volts, angles, rates, strict=True)
+    for series, test, name, voltage, angle, rate in each_curve:
         block = series.block
         scopes = [sizes[id(block)], sizes[id(firsts[block.sheet.name])], shared]
         sources = [own_sizes(each, seen[key], totals[key]) for each, key in zip(scopes, _scopes(block), strict=True)]
@@ -63,7 +64,7 @@ def read_machine_file(path: Path, choices: Choices) -> tuple[Curves, Account]:
         for slot, column in series.columns.items():
             if slot != "lateral":  # It may yet be left out.
                 account.note(f"Read {column} as {column.spec}.")
-        kept, columns = make_curve(series, test, voltage, specimen, choices, account)
+        kept, columns = make_curve(series, test, voltage, rate, specimen, choices, account)
         ends = [
             ", ".join(f"{each} {values[at]:.6g}" for each, values in columns.items() if not np.isnan(values[at]))
             for at in (0, -1)
@@ -78,6 +79,8 @@ def read_machine_file(path: Path, choices: Choices) -> tuple[Curves, Account]:
         tests.append(test)
         rows.append(kept)
         parts.append({each: columns.get(each, np.full(len(kept), np.nan)) for each in COLUMNS})
+    if account.left_out_time:
+        account.begin("The file has a time. --branch whole keeps it, with the unloading and the holds.")
     counts = list(map(len, rows))
     columns = {each: np.concatenate([part[each] for part in parts]) for each in COLUMNS}
     curves = Curves(

@@ -10,17 +10,29 @@ from dielastic.arrays import Array
 from dielastic.errors import InvalidFile
 from dielastic.laboratory.advice import columns_flag
 from dielastic.laboratory.blocks import Block
-from dielastic.laboratory.headings import DEFORMATIONS, DRIVES, KEY, LATERALS, LOADS, RESPONSES, Column, qualifiers
+from dielastic.laboratory.headings import (
+    DEFORMATIONS,
+    DRIVES,
+    KEY,
+    LATERALS,
+    LOADS,
+    RESPONSES,
+    TIME,
+    Column,
+    qualifiers,
+    recognise,
+    times_a_part,
+)
 from dielastic.laboratory.specimen import stated_sizes
 from dielastic.laboratory.units import find_unit
 
-Roles = dict[str, Column]  # Of deformation, load, deformation_2, load_2, lateral, drive and response.
+Roles = dict[str, Column]  # Of deformation, load, deformation_2, load_2, lateral, drive, response and time.
 
 
 def pair_columns(block: Block, test: str | None) -> list[Roles]:
     """The columns of each curve that stands side by side."""
     _settle_strain_units(block)
-    columns = [each for each in block.columns if each.role not in ("", KEY)]
+    columns = [each for each in block.columns if each.role not in ("", KEY, TIME)]
     columns = _without_copies(block, columns)
     laterals = []
     if test in (None, "uniaxial", "simple-shear") and not any(each.across for each in _best(columns, LOADS)):
@@ -30,7 +42,25 @@ def pair_columns(block: Block, test: str | None) -> list[Roles]:
     if test != "simple-shear" and len(laterals) == len(pairs):
         laterals = _in_order_of(block, [_measured(pair) for pair in pairs], laterals)
         pairs = [pair | {"lateral": lateral} for pair, lateral in zip(pairs, laterals, strict=True)]
+    if clocks := _clocks(block, pairs):
+        pairs = [pair | {TIME: clock} for pair, clock in zip(pairs, clocks, strict=True)]
     return pairs
+
+
+def _clocks(block: Block, pairs: list[Roles]) -> list[Column]:
+    """The time of each curve. One that counts the whole test and has a unit is preferred."""
+    found = [each for each in block.columns if each.role == TIME]
+    found = [each for each in found if not times_a_part(each)] or found
+    measured = [_measured(pair) for pair in pairs]
+    if len(found) != len(pairs) or not found or found[-1].position < min(each.position for each in measured):
+        found = [each for each in found if each.unit] or found
+    if len(found) == len(pairs):
+        by_tag = {tuple(word for word in _tag(block, each) if not recognise(0, word).role): each for each in found}
+        tags = [_tag(block, each) for each in measured]
+        return [by_tag[tag] for tag in tags] if sorted(by_tag) == sorted(tags) else found
+    if len(found) > 1 and len(pairs) > 1:
+        raise _unclear(block, found + measured)
+    return found[:1] * len(pairs)
 
 
 def _best(columns: list[Column], roles: tuple[str, ...]) -> list[Column]:

@@ -30,6 +30,7 @@ _NAMES = {
     "e0_3": "field",
     "d0_3": "charge per area",
     "lateral_stretch": "lateral stretch",
+    "time": "time",
 }
 # Attributes, because a style sheet would restyle the notebook around the picture. Each mark has a shape of its own.
 _STYLES = {
@@ -92,6 +93,8 @@ def _quantities(columns: Mapping[str, Array]) -> Iterator[tuple[str, str]]:
         yield next((x for x in drives if x in varying and x != y), first), y
     if measured and {first, "e0_3"} <= set(varying):
         yield "e0_3", first
+    if "time" in varying:
+        yield from (("time", y) for y in dict.fromkeys([*measured[:1], first, "e0_3"]) if y in varying)
 
 
 def _finite(values: Array) -> Array:

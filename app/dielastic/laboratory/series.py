@@ -7,14 +7,16 @@ from itertools import pairwise
 import numpy as np
 
 from dielastic.arrays import Array, Indices
+from dielastic.laboratory.account import Account
 from dielastic.laboratory.blocks import Block
-from dielastic.laboratory.headings import KEY
+from dielastic.laboratory.clock import read_seconds
+from dielastic.laboratory.headings import KEY, TIME, times_a_part
 from dielastic.laboratory.pairing import Roles
 
 
 @dataclass(frozen=True)
 class Series:
-    """One curve in the file's own numbers."""
+    """One curve in the file's own numbers, but with its time in seconds."""
 
     block: Block
     names: tuple[str, ...]  # What tells it from the block's other curves.
@@ -28,8 +30,14 @@ class Series:
         return replace(self, names=(*self.names, *names), rows=self.rows[chosen], values=values)
 
 
-def find_series(block: Block, pairs: list[Roles]) -> Iterator[Series]:
-    rows, values = block.read({column for pair in pairs for column in pair.values()})
+def find_series(block: Block, pairs: list[Roles], account: Account) -> Iterator[Series]:
+    used = {column for pair in pairs for column in pair.values()}
+    rows, values = block.read(each for each in used if each.role != TIME)
+    values |= {
+        each.position: read_seconds(block, each, account)
+        for each in block.columns
+        if each in used and each.role == TIME
+    }
     keys = [each for each in block.columns if each.role == KEY]
     for pair, names in zip(pairs, _names(block, pairs), strict=True):
         whole = Series(
@@ -66,6 +74,8 @@ def _groups(keys: list[list[str]], headings: list[str]) -> list[tuple[list[str],
 
 def split_stacked(series: Series) -> list[Series]:
     """Curves that follow each other with no key: the deformation jumps back to its start, or the voltage steps."""
+    if TIME in series.values:
+        return _split_by_clock(series)
     x, drive = series.values["deformation"], series.values.get("drive")
     if len(x) < 6 or "deformation_2" in series.values:
         return [series]
@@ -78,5 +88,20 @@ def split_stacked(series: Series) -> list[Series]:
     for cut in cuts:
         parts = list(pairwise([0, *cut, len(x)]))
         if len(cut) and all(end - start >= 3 and np.ptp(x[start:end]) > 0.1 * np.ptp(x) for start, end in parts):
-            return [series.select(np.arange(start, end), f"from row {series.rows[start]}") for start, end in parts]
+            return _parts(series, parts)
     return [series]
+
+
+def _split_by_clock(series: Series) -> list[Series]:
+    """A new specimen starts the clock again. Where the deformation just goes on, only a step of the test has."""
+    x, times = series.values["deformation"], series.values[TIME]
+    restarts = times[1:] - times.min() < 0.5 * (times[:-1] - times.min())
+    goes_on = (np.abs(np.diff(x)) < 0.1 * np.ptp(x)) & (np.abs(x[1:] - x[0]) > 0.1 * np.ptp(x))
+    cuts = np.flatnonzero(restarts & ~goes_on) + 1
+    if not len(cuts) or times_a_part(series.columns[TIME]):
+        return [series]
+    return _parts(series, list(pairwise([0, *cuts, len(x)])))
+
+
+def _parts(series: Series, parts: list[tuple[int, int]]) -> list[Series]:
+    return [series.select(np.arange(start, end), f"from row {series.rows[start]}") for start, end in parts]

@@ -15,10 +15,10 @@ _SECONDS = {
     spelling: size
     for size, spellings in {
         1e-6: "us µs μs",
-        1e-3: "ms msec",
-        1.0: "s sec secs second seconds sek",
-        60.0: "min mins minute minutes",
-        3600.0: "h hr hrs hour hours std",
+        1e-3: "ms msec millisecond milliseconds",
+        1.0: "s sec secs second seconds sek sekunden secondes seg segundos secondi 秒 초 с",
+        60.0: "min mins minute minutes minuten minutos minuti 分 分钟 мин",
+        3600.0: "h hr hrs hour hours std stunden heures horas",
         86400.0: "d day days",
     }.items()
     for spelling in spellings.split()
