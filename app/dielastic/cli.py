@@ -153,7 +153,10 @@ def import_(
         str | None, Option(metavar="DEGREES,…", help="From the material's X1 to the pull, or one for each curve.")
     ] = None,
     sheet: Annotated[list[str] | None, Option(metavar="NAME", help="A sheet to read. [default: all]")] = None,
-    branch: Annotated[str, Option(metavar="{first-loading,last-loading,unloading,all}")] = "first-loading",
+    branch: Annotated[str, Option(metavar="{first-loading,last-loading,unloading,all,whole}")] = "first-loading",
+    rate: Annotated[
+        str | None, Option(metavar="RATE,…", help="Stretch a second, for a whole test with no time; or one each.")
+    ] = None,
     offset: Annotated[str, Option(metavar="{auto,zero,keep}", help="What to do if it starts off rest.")] = "auto",
     compression: Annotated[
         bool | None,

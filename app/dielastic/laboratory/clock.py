@@ -22,7 +22,7 @@ _MINUTES_FIRST = re.compile(r"(?<![:a-z])(mm?|min):s", re.IGNORECASE)
 
 
 def read_seconds(block: Block, column: Column, account: Account) -> Array:
-    """NaN in an empty cell. Stamps such as 12:30:05 count from midnight, or from the year 2000."""
+    """NaN in an empty cell. Stamps such as 12:30:05 count from the midnight before the first."""
     texts, place = block.texts(column), block.sheet.place
     if ":" in next((text for text in texts if not is_gap(text)), ""):
         return _from_stamps(block, column, texts)
@@ -37,7 +37,7 @@ def read_seconds(block: Block, column: Column, account: Account) -> Array:
 
 
 def _from_stamps(block: Block, column: Column, texts: list[str]) -> Array:
-    seconds, dated = np.full(len(texts), np.nan), False
+    seconds, first_day = np.full(len(texts), np.nan), 0
     minutes_first = _MINUTES_FIRST.search(f"{column.heading} {column.unit}")
     for at, text in enumerate(texts):
         if is_gap(text):
@@ -45,16 +45,21 @@ def _from_stamps(block: Block, column: Column, texts: list[str]) -> Array:
         try:
             if not (match := _STAMP.fullmatch(text)) or not (match[2] or minutes_first or not match[4].isdigit()):
                 raise ValueError
-            days = date.fromisoformat(match[1]).toordinal() - date(2000, 1, 1).toordinal() if match[1] else 0
+            days = date.fromisoformat(match[1]).toordinal() if match[1] else 0
         except ValueError:
             raise InvalidFile(
                 f"{block.sheet.place}: row {block.numbers[at]}, {column}: {brief(text)} is not a clear time. "
                 "Write it as a number, as 12:30:05, or as 2024-01-31 12:30:05."
             ) from None
-        dated = dated or bool(match[1])
-        seconds[at] = _DAY * days + 3600 * int(match[2] or 0) + 60 * int(match[3]) + float(match[4].replace(",", "."))
+        first_day = first_day or days
+        seconds[at] = (
+            _DAY * (days - first_day)
+            + 3600 * int(match[2] or 0)
+            + 60 * int(match[3])
+            + float(match[4].replace(",", "."))
+        )
     filled = seconds[known := ~np.isnan(seconds)]
-    midnights = (np.diff(filled) < -0.9 * _DAY) & (filled[:-1] < _DAY) & (not dated)
+    midnights = (np.diff(filled) < -0.9 * _DAY) & (filled[:-1] < _DAY) & (not first_day)
     seconds[known] = filled + _DAY * np.append(0, np.cumsum(midnights))
     return seconds
 
