@@ -133,6 +133,14 @@ def test_refusals(read, cause, content, flags):
         read(content, **flags)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_rate_takes_no_noisy_hold_for_a_break(read, seed):
+    _, stretch, stress = history(STEPS, count=600)
+    noise = np.random.default_rng(seed).normal(0, 0.003, (2, len(stretch)))
+    with pytest.raises(dielastic.InvalidFile, match="is held"):
+        read(PLAIN + lines(stretch + noise[0], stress + noise[1] / 5), rate=0.1)
+
+
 def test_random_timed_files(read):
     for seed in range(120):
         random, known, tables = np.random.default_rng(seed), [], []

@@ -42,7 +42,9 @@ class WholeTest:
         start, _ = self._start(slack)
         times = np.append(np.zeros(start), clock.at_rate(self._x[start:], rate))
         kept = slice(start, self._end(start, times) + 1)
-        if (hold := clock.first_hold(self._x[kept])) is not None:
+        # With no clock, a relaxation looks like a break, so whatever still bears a load is searched too.
+        loaded = np.flatnonzero(np.abs(self._stress) > 0.1 * np.abs(self._stress).max())
+        if (hold := clock.first_hold(self._x[start : max(kept.stop, loaded.max(initial=0) + 1)])) is not None:
             raise InvalidFile(
                 f"{self._place}: row {self._rows[start + hold]}: the deformation is held, and --rate cannot say for "
                 "how long. Give the file a column of time, or leave out --branch whole and --rate."
