@@ -28,7 +28,7 @@ from dielastic.errors import (
     TooLarge,
     Unreachable,
 )
-from dielastic.experiments.load_path import parse_path
+from dielastic.experiments.legs import parse_legs
 from dielastic.experiments.simulation import Simulation, from_message
 
 # States in one request: enough to hide the round trip, and few enough to share the service's queue.
@@ -67,7 +67,7 @@ class RemoteModel(Evaluator):
 
     def simulate(self, path: str) -> Simulation:
         """The service follows the whole path, in one request."""
-        parse_path(path)
+        parse_legs(path)
         reply = self._request("POST", f"/models/{self._name}/simulate", json={"path": path})
         try:
             result = from_message(orjson.loads(reply.content))

@@ -6,7 +6,8 @@ import numpy as np
 
 from dielastic.console import counted, say, warn
 from dielastic.engine import load
-from dielastic.experiments.load_path import NAMES, distinct_names, parse_path
+from dielastic.experiments.legs import Legs, parse_legs
+from dielastic.experiments.load_path import NAMES, distinct_names
 from dielastic.experiments.simulation import CriticalPoint, Simulation, simulate
 from dielastic.files import check_distinct
 from dielastic.tables.writer import check_table_path, write_table
@@ -16,7 +17,7 @@ def simulate_file(name: str, specs: list[str], output: Path) -> bool:
     """Writes the states that were reached. False if the solver failed, or a path reached none."""
     check_table_path(output)
     check_distinct([output], [Path(name)])
-    paths = [parse_path(spec) for spec in specs]
+    paths = [parse_legs(spec) for spec in specs]
     model = load(name)
     warn(*(f"{model.card.name}: {each}" for each in model.card.warnings))
     results, labels = [simulate(model, path) for path in paths], distinct_names(paths)
@@ -28,17 +29,36 @@ def simulate_file(name: str, specs: list[str], output: Path) -> bool:
         "in_range": ["1" if inside else "0" for inside in joined("in_range")],
         "path": [label for label, result in zip(labels, results, strict=True) for _ in result.F],
     }
-    write_table(output, {key: joined(key) for key in ("F", "d0", "P", "e0", "energy")}, texts)
+    keys = ["F", "d0", "P", "e0", "energy", *(["time", "work_lost"] if any(path.is_timed for path in paths) else [])]
+    write_table(output, {key: joined(key) for key in keys}, texts)
     units = model.card.column_units
     say(f"Units: {', '.join(f'{key} in {unit}' for key, unit in units.items()) or model.card.units}.")
     for label, path, result in zip(labels, paths, results, strict=True):
-        say("\n  ".join([f"{label}: {len(result.F)} of {counted(path.states, 'state')}.", *_findings(result)]))
+        lines = [f"{label}: {_extent(path, result)}.", *_findings(result, path.is_timed), *_losses(result)]
+        if model.card.history_size and not path.is_timed:
+            lines.append("The path has no time, so the model is fully relaxed.")
+        say("\n  ".join(lines))
     say(f"Wrote {counted(len(texts['path']), 'state')} to {output}.")
     return all(len(result.F) and result.stop != "not_converged" for result in results)
 
 
-def _findings(result: Simulation) -> list[str]:
-    found = [(each.index, _describe(each)) for each in (*result.instabilities, *result.limits)]
+def _extent(path: Legs, result: Simulation) -> str:
+    if len(path.legs) == 1 and not path.legs[0].cycles:
+        states = f"{len(result.F)} of {counted(path.states, 'state')}"
+    else:
+        states = counted(len(result.F), "state")
+    return f"{states}, up to {result.time[-1]:.6g} s" if path.is_timed and len(result.F) else states
+
+
+def _losses(result: Simulation) -> list[str]:
+    if not (total := max([*result.work_lost[-1:], *(each.work_lost for each in result.limits)], default=0)):
+        return []
+    cycles = [f"Work lost in cycle {number}: {lost:.4g}." for number, lost in enumerate(result.cycle_losses, 1)]
+    return [*cycles, f"Work lost in all: {total:.4g}, for each unit of reference volume, in the unit of P."]
+
+
+def _findings(result: Simulation, timed: bool) -> list[str]:
+    found = [(each.index, _describe(each, timed)) for each in (*result.instabilities, *result.limits)]
     for each in result.range_exits:
         at = each.index
         state = _state(result.F[at], result.d0[at], result.P[at], result.e0[at])
@@ -47,13 +67,14 @@ def _findings(result: Simulation) -> list[str]:
     return lines + ([] if result.stop == "end" else [f"Stopped. {result.reason}"])
 
 
-def _describe(point: CriticalPoint) -> str:
+def _describe(point: CriticalPoint, timed: bool) -> str:
     what = {
         "peak": "Pull-in: a peak of" if point.quantity.startswith("e0") else "A peak of",
         "valley": "A valley of",
         "instability": "Stability is lost, and a real specimen would leave this branch, at",
     }[point.kind]
     where = f"after state {point.index}" if point.index else "before the first state"
+    where += f", at {point.time:.6g} s" if timed else ""
     trust = "" if point.in_range else ", outside the calibration range"
     state = _state(point.F, point.d0, point.P, point.e0)
     return f"{what} {point.quantity} = {point.value:.6g}, {where}{trust}:\n{state}"

@@ -11,7 +11,7 @@ from dielastic.card import Card
 from dielastic.compiler.forms import Form, outputs_of
 from dielastic.engine.bounds import broken_bounds
 from dielastic.engine.states import States
-from dielastic.experiments.load_path import parse_path
+from dielastic.experiments.legs import parse_legs
 from dielastic.experiments.simulation import Simulation, simulate
 from dielastic.results import FieldResult, MembraneResult, Result
 
@@ -71,7 +71,7 @@ class Evaluator(ABC):
 
     def simulate(self, path: str) -> Simulation:
         """The states along a load path such as "P11=0.02,P22=0.02,P33=0,d0_3=0:0.01", and its limit points."""
-        return simulate(self, parse_path(path))
+        return simulate(self, parse_legs(path))
 
     def broken_bounds(
         self,

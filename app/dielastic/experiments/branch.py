@@ -32,11 +32,15 @@ class Stalled(Exception):
 @dataclass
 class Budget:
     solves: int = MAX_SOLVES
+    whole: "Budget | None" = None  # Of which this is a part.
+    spent: int = 0
 
     def spend(self) -> None:
-        self.solves -= 1
-        if self.solves < 0:
-            raise Stalled(f"The path takes more than {MAX_SOLVES} steps of the solver")
+        self.spent += 1
+        if self.spent > self.solves:
+            raise Stalled(f"The path takes more than {self.solves} steps of the solver")
+        if self.whole:
+            self.whole.spend()
 
 
 @dataclass(frozen=True)

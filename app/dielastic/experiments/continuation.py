@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from dielastic.arrays import Array, Mask
+from dielastic.arrays import Array, Indices, Mask
 from dielastic.errors import NotConverged
 from dielastic.experiments.branch import Branch, Budget, Node, Stalled
 from dielastic.experiments.law import REST, Law
@@ -23,52 +23,54 @@ class Event:
     column: int  # Of the quantity in the row (F, d0, P, e0).
     index: int  # How many of the path's states come before it.
     row: Array
+    load: float = 0.0  # The share of the line that lies before it.
 
 
 class Walk:
     """Iterating gives blocks of rows (F, d0, P, e0), and which are stable. Then `stop` and `reason` say how it ended.
 
-    `block` is the most states that the material gets at once.
+    `block` is the most states that the material gets at once. It sets out from the row `origin`, or from rest.
     """
 
-    def __init__(self, law: Law, path: LoadPath, block: int = 4096) -> None:
+    def __init__(
+        self, law: Law, path: LoadPath, block: int = 4096, origin: Array | None = None, budget: Budget | None = None
+    ) -> None:
         self._law, self._path, self._block = law, path, block
-        self._held, self._budget = np.array(path.free, dtype=np.intp), Budget()
-        self._u = REST
+        self._held, self._budget = np.array(path.free, dtype=np.intp), budget or Budget()
+        self._origin = np.concatenate([REST, law.at_rest]) if origin is None else origin
+        self._approach = f"on the way from {'rest' if origin is None else 'the last leg'} to the first state"
+        self._u = self._origin[:12]
         self.count = 0
         self.events: list[Event] = []
         self.stop: Stop = "end"
         self.reason = "The path reached its end."
 
-    def __iter__(self) -> Iterator[tuple[Array, Mask]]:
+    def __iter__(self) -> Iterator[tuple[Array, Indices, Mask]]:
         blocks = self._blocks()
         while True:
             try:
                 with np.errstate(all="ignore"):
                     block = next(blocks, None)
             except Stalled as cause:
-                where = ", ".join(f"{NAMES[i]} = {self._u[i]:.6g}" for i in np.flatnonzero(self._u))
-                self.stop, self.reason = "not_converged", f"{cause}, after {where}. Check the units, or load it less."
+                self.stop, self.reason = "not_converged", gave_up(str(cause), self._u)
                 return
             if block is None:
                 return
             yield block
 
-    def _blocks(self) -> Iterator[tuple[Array, Mask]]:
+    def _blocks(self) -> Iterator[tuple[Array, Indices, Mask]]:
         held, targets = self._held, self._path.targets()
         start, end = targets[0], targets[-1]
-        if not self._law.is_electric and targets[[0, -1]][:, held[held >= 9]].any():
-            raise NotConverged("No d0 gives this e0, because the model has no electric response. Leave the field out.")
-        at_rest = REST.copy()
-        at_rest[held] = self._law.at_rest[held]
+        check_field(self._law, self._path)
+        origin = self._origin[control_columns(self._path.free)]
         if not len(held):
             self._u = start
-        elif (start != at_rest).any():
-            yield from self._leg(at_rest, start, targets[:0])
+        elif (start != origin).any():
+            yield from self._leg(origin, start, targets[:0])
         if self.stop == "end":
             yield from self._leg(start, end, targets)
 
-    def _leg(self, start: Array, end: Array, targets: Array) -> Iterator[tuple[Array, Mask]]:
+    def _leg(self, start: Array, end: Array, targets: Array) -> Iterator[tuple[Array, Indices, Mask]]:
         """With no targets, this is the approach to the first state."""
         branch, loads = Branch(self._law, self._held, start, end, self._budget), np.linspace(0, 1, len(targets))
         column, node = self._leading_control(start, end), branch.first(self._u)
@@ -84,8 +86,9 @@ class Walk:
         if node.load < 1:
             value = node.row[column]
             grows = value * branch.rates[column % 12] > 0
-            self.events.append(Event("peak" if grows else "valley", column, self.count, node.row))
-            self.stop, self.reason = "limit", _past_a_limit(column, value, grows, approaching=not len(targets))
+            load, when = (node.load, "") if len(targets) else (0.0, f", {self._approach}")
+            self.events.append(Event("peak" if grows else "valley", column, self.count, node.row, load))
+            self.stop, self.reason = "limit", _past_a_limit(column, value, grows, when)
 
     def _watch(self, branch: Branch, a: Node, b: Node, loads: Array, leading: int) -> None:
         found: list[tuple[Node, Kind, int]] = []
@@ -97,21 +100,36 @@ class Walk:
         if a.stability > 0 >= b.stability and b.direction[12] > 1e-6 * a.direction[12]:
             found.append((branch.locate(a, b, lambda node: node.stability), "instability", leading))
         for node, kind, column in sorted(found, key=lambda each: each[0].load):
-            self.events.append(Event(kind, int(column), int(np.searchsorted(loads, node.load, "right")), node.row))
+            before = int(np.searchsorted(loads, node.load, "right"))
+            self.events.append(Event(kind, int(column), before, node.row, node.load if len(loads) else 0.0))
 
     def _leading_control(self, start: Array, end: Array) -> int:
         """The column that names the load: e0 before P, d0 and F."""
         rates = np.abs(end - start)
         rates[self._held] *= (end != 0)[self._held] | (start != self._law.at_rest)[self._held]
         columns = np.zeros(24)
-        columns[np.arange(12) + 12 * np.isin(np.arange(12), self._held)] = rates
+        columns[control_columns(self._path.free)] = rates
         groups = (np.arange(21, 24), np.arange(12, 21), np.arange(9, 12), np.arange(9))
         return next((int(each[columns[each].argmax()]) for each in groups if columns[each].any()), 0)
 
 
-def _past_a_limit(column: int, value: float, grows: bool, approaching: bool) -> str:
+def control_columns(free: tuple[int, ...]) -> Indices:
+    """Where the twelve controls are in a row."""
+    return np.arange(12) + 12 * np.isin(np.arange(12), free)
+
+
+def check_field(law: Law, path: LoadPath) -> None:
+    if not law.is_electric and any(path.start[index] or path.end[index] for index in path.free if index >= 9):
+        raise NotConverged("No d0 gives this e0, because the model has no electric response. Leave the field out.")
+
+
+def gave_up(cause: str, u: Array) -> str:
+    where = ", ".join(f"{NAMES[i]} = {u[i]:.6g}" for i in np.flatnonzero(u))
+    return f"{cause}, after {where}. Check the units, or load it less."
+
+
+def _past_a_limit(column: int, value: float, grows: bool, when: str) -> str:
     name, electric = NAMES[column], column >= 21
     what = f"{'Pull-in' if electric and grows else 'A limit point'} at {name} = {value:.6g}"
-    when = ", on the way from rest to the first state" if approaching else ""
     remedy = f" To pass it, ramp {NAMES[(column + 12) % 24]} in place of {name}."
     return f"{what}{when}: no state on this branch lies beyond it.{remedy}"

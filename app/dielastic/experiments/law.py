@@ -1,6 +1,7 @@
 """What the solver sees of a material: twelve conjugates (P, e0) of twelve components (F, d0), and their slopes."""
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 
@@ -18,6 +19,15 @@ _NUDGE = 1e-6
 _F12, _D0_3 = 1, 11
 
 
+def _response_of(model: Evaluable, dt: float | None, history: Array | None) -> Respond:
+    def respond(u: Array) -> tuple[Array, Array | None]:
+        histories = None if history is None else np.tile(history, (len(u), 1))
+        result = model.evaluate(*unstack(u), tangent=True, dt=dt, history=histories)
+        return stack(result.P, result.e0), result.tangent
+
+    return respond
+
+
 class Law:
     """A state that the material refuses gets NaN, so that one bad trial never ends a batch."""
 
@@ -29,17 +39,20 @@ class Law:
         if tangent is None:
             tangent = self.differences(rest, conjugates, np.array([_F12, _D0_3]))
         shear, electric = abs(tangent[0, _F12, _F12]), abs(tangent[0, _D0_3, _D0_3])
+        self.modulus = float(shear)
         self.is_electric = bool(electric > 0 or tangent[0, 9:, 9:].any())
         if shear > 0 and electric > 0:  # The d0 that strains the material by about one, in any units.
             self._d0_scale = float(np.sqrt(shear / electric))
 
     @staticmethod
     def of(model: Evaluable) -> "Law":
-        def respond(u: Array) -> tuple[Array, Array | None]:
-            result = model.evaluate(*unstack(u), tangent=True)
-            return stack(result.P, result.e0), result.tangent
+        return Law(_response_of(model, None, None))
 
-        return Law(respond)
+    def in_step(self, model: Evaluable, dt: float, history: Array) -> "Law":
+        """The law of one time step of this law's model, from one history. It keeps this law's scales."""
+        law = copy(self)
+        law._respond = _response_of(model, dt, history)
+        return law
 
     def turned(self, R: Array) -> "Law":
         """The same material with its axes along the columns of R: the energy is e(F R, Rᵀ d0)."""

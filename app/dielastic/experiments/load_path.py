@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from dielastic.arrays import Array
-from dielastic.errors import InvalidRequest, TooLarge, brief
+from dielastic.errors import InvalidRequest, brief
 from dielastic.experiments.law import REST
 from dielastic.tables.columns import GROUPS, identify
 from dielastic.tensors import determinant, unstack
@@ -23,6 +24,10 @@ PRESETS = {
 NAMES = GROUPS["F"] + GROUPS["d0"] + GROUPS["P"] + GROUPS["e0"]
 MAX_STATES = 10**6
 MAX_LENGTH = 2000
+_SETTINGS = ("states", "name", "time", "cycles")
+
+# For each component that is named: whether it is its conjugate that is given, and the range.
+Controls = dict[int, tuple[bool, tuple[float, float]]]
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,12 @@ class LoadPath:
         return np.linspace(self.start, self.end, self.states)
 
 
-def distinct_names(paths: Sequence[LoadPath]) -> list[str]:
+class Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+def distinct_names(paths: Sequence[Named]) -> list[str]:
     names = [path.name for path in paths]
     return [name if names.count(name) == 1 else f"{name}-{index + 1}" for index, name in enumerate(names)]
 
@@ -65,30 +75,58 @@ def parse_range(text: str) -> tuple[float, float]:
     return ends
 
 
-def parse_path(spec: str, name: str | None = None, max_states: int = MAX_STATES) -> LoadPath:
-    """A preset, NAME=VALUE items, or a preset and the items that change it."""
+def parse_path(spec: str, name: str | None = None) -> LoadPath:
+    """One line with no time: a preset, NAME=VALUE items, or a preset and the items that change it."""
+    first, *more = split_legs(spec)
+    preset, given = read_items(first, where := f"path {brief(spec)}")
+    if more or "time" in given or "cycles" in given:
+        raise InvalidRequest(
+            f"{where}: legs, time and cycles are for simulate. A reference material is elastic, "
+            "so give each leg as a path of its own."
+        )
+    label, states = given.pop("name", name or spec), pop_count(given, "states", 100, where)
+    controls = read_controls(preset, where) | read_controls(given, where)
+    free = tuple(sorted(index for index, (held, _) in controls.items() if held))
+    ends = np.array([controls[index][1] if index in controls else (REST[index],) * 2 for index in range(12)])
+    check_volume(ends, free, states, where)
+    return LoadPath(label, tuple(ends[:, 0].tolist()), tuple(ends[:, 1].tolist()), free, states)
+
+
+def split_legs(spec: str) -> list[str]:
+    """A semicolon in a name belongs to it, unless a leg follows."""
     if not isinstance(spec, str) or len(spec) > MAX_LENGTH:
         raise InvalidRequest(f"A path is a text of at most {MAX_LENGTH} characters, such as F11=1:2,P22=0,P33=0.")
-    where, items = f"path {brief(spec)}", [item.strip() for item in spec.split(",")]
+    first, *others = spec.split(";")
+    legs = [first]
+    for text in others:
+        key, equals, _ = (each.strip() for each in text.split(",")[0].partition("="))
+        is_leg = equals and (key in _SETTINGS or identify(key)[0] in NAMES)
+        if not is_leg and legs[-1].split(",")[-1].partition("=")[0].strip() == "name":
+            legs[-1] += f";{text}"
+        else:
+            legs.append(text)
+    return legs
+
+
+def read_items(text: str, where: str) -> tuple[dict[str, str], dict[str, str]]:
+    """Those of the preset, if there is one, and the others."""
+    items = [item.strip() for item in text.split(",")]
     if "=" not in items[0] and items[0] not in PRESETS:
         raise InvalidRequest(f"{where}: unknown path. Choose from {', '.join(PRESETS)}, or write it as F11=0.5:1.5,…")
     preset = PRESETS[items.pop(0)].split(",") if items[0] in PRESETS else []
-    given = assignments(items, where)
-    label, states = given.pop("name", name or spec), given.pop("states", "100")
-    if not (states.isdecimal() and 1 <= int(states) <= MAX_STATES):
-        raise InvalidRequest(f"{where}: states must be a whole number from 1 to {MAX_STATES}.")
-    if int(states) > max_states:
-        raise TooLarge(f"{where}: it has {states} states, and the limit is {max_states}. Ask for fewer.")
+    return assignments(preset, where), assignments(items, where)
 
-    controls = _controls(assignments(preset, where), where) | _controls(given, where)
-    free = tuple(sorted(index for index, (held, _) in controls.items() if held))
-    ends = np.array([controls[index][1] if index in controls else (REST[index],) * 2 for index in range(12)])
-    _check_volume(ends, free, int(states), where)
-    return LoadPath(label, tuple(ends[:, 0].tolist()), tuple(ends[:, 1].tolist()), free, int(states))
+
+def pop_count(items: dict[str, str], key: str, default: int, where: str) -> int:
+    if (text := items.pop(key, None)) is None:
+        return default
+    if not (text.isdecimal() and 1 <= int(text) <= MAX_STATES):
+        raise InvalidRequest(f"{where}: {key} must be a whole number from 1 to {MAX_STATES}.")
+    return int(text)
 
 
 @np.errstate(all="ignore")
-def _check_volume(ends: Array, free: tuple[int, ...], states: int, where: str) -> None:
+def check_volume(ends: Array, free: tuple[int, ...], states: int, where: str) -> None:
     F = np.where(np.isin(np.arange(12), free), REST, ends.T)[:, :9]
     shares = np.linspace(0, 1, states)[:, None]
     for block in np.split(shares, range(2**14, states, 2**14)):
@@ -96,19 +134,23 @@ def _check_volume(ends: Array, free: tuple[int, ...], states: int, where: str) -
             raise InvalidRequest(f"{where}: det F ≤ 0 along it. Every stretch must stay positive.")
 
 
-def _controls(items: dict[str, str], where: str) -> dict[int, tuple[bool, tuple[float, float]]]:
-    """For each component that is named: whether it is its conjugate that is given, and the range."""
-    controls: dict[int, tuple[bool, tuple[float, float]]] = {}
+def read_controls(items: dict[str, str], where: str, open_ends: bool = False) -> Controls:
+    """With `open_ends`, `:TO` starts where the component is, and `:` stays there. Such an end is NaN."""
+    controls: Controls = {}
     for key, value in items.items():
         name, unit = identify(key)
         if name not in NAMES:
             raise InvalidRequest(
-                f"{where}: unknown {brief(key)}. Use F11 … F33, P11 … P33, d0_1 … d0_3, e0_1 … e0_3, states, name."
+                f"{where}: unknown {brief(key)}. Use F11 … F33, P11 … P33, d0_1 … d0_3, e0_1 … e0_3, "
+                f"{', '.join(_SETTINGS)}."
             )
         if unit:
             raise InvalidRequest(f"{where}: {brief(key)} has a unit. Give {name} alone, in the material's units.")
         try:
-            ends = parse_range(value)
+            if open_ends and value.startswith(":"):
+                ends = math.nan, parse_range(f"0{value}")[1] if value[1:] else math.nan
+            else:
+                ends = parse_range(value)
         except ValueError:
             raise InvalidRequest(f"{where}: {key} needs a number or FROM:TO, not {brief(value)}.") from None
         held, index = divmod(NAMES.index(name), 12)

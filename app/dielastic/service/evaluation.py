@@ -14,7 +14,7 @@ from dielastic.engine.cores import available_cores
 from dielastic.engine.evaluator import Tensors
 from dielastic.engine.model import USUAL_FORMS
 from dielastic.engine.states import States
-from dielastic.experiments.load_path import LoadPath
+from dielastic.experiments.legs import Legs
 from dielastic.experiments.simulation import Simulation, simulate
 from dielastic.service.body import read_body
 from dielastic.service.gateway import Exchange
@@ -28,6 +28,8 @@ _INLINE_BYTES = 2**14
 _INLINE_POINTS = 32
 # However few its states, a path or a source file holds this share of the largest batch, so that few can be waiting.
 _SLOW_JOBS_PER_BATCH = 8
+# Steps of the solver for all legs of a path together.
+_MAX_PATH_SOLVES = 10_000
 
 T = TypeVar("T")
 
@@ -67,11 +69,11 @@ class Service:
         }
         return outputs
 
-    async def simulate(self, request: Request, model: Model, path: LoadPath) -> Simulation:
+    async def simulate(self, request: Request, model: Model, path: Legs) -> Simulation:
         exchange = Exchange.of(request)
         exchange.ticket.hold(max(path.states, self.settings.max_points // _SLOW_JOBS_PER_BATCH))
         exchange.details |= {"model": model.card.name, "version": model.card.version}
-        result = await _run(self._simulator, lambda: simulate(model, path))
+        result = await _run(self._simulator, lambda: simulate(model, path, _MAX_PATH_SOLVES))
         points, inside = len(result.F), int(np.count_nonzero(result.in_range))
         exchange.details |= {"points": points, "engine": model.engine, "out_of_range": points - inside}
         return result

@@ -12,7 +12,8 @@ from dielastic.client.inference_protocol import ENGINE
 from dielastic.compiler.forms import Form, inputs_of
 from dielastic.engine.states import States
 from dielastic.errors import InvalidRequest, TooLarge, brief
-from dielastic.experiments.load_path import MAX_LENGTH, LoadPath, parse_path
+from dielastic.experiments.legs import Legs, parse_legs
+from dielastic.experiments.load_path import MAX_LENGTH
 from dielastic.experiments.simulation import as_message
 from dielastic.service import openapi
 from dielastic.service.evaluation import service_of
@@ -35,6 +36,7 @@ router = APIRouter(prefix="/models", tags=["models"], responses=openapi.errors(4
 
 # A state of a path costs several evaluations and linear solves.
 _MAX_PATH_STATES = 10_000
+_MAX_PATH_SWEEPS = 100
 _GIVEN_D0, _GIVEN_E0, _MEMBRANE = Form("d0", False), Form("e0", False), Form("e0", False, membrane=True)
 _KEYS = {
     form: {key: field.is_required() for key, field in schema.model_fields.items()}
@@ -120,7 +122,7 @@ async def _answer(request: Request, name: str, form: Form) -> Response:
     return json_reply({"model": name, "version": model.card.version} | outputs, outputs.values())
 
 
-def _read_path(body: bytearray, max_points: int) -> LoadPath:
+def _read_path(body: bytearray, max_points: int) -> Legs:
     if len(body) > 16 * MAX_LENGTH:  # Even if every character is escaped.
         raise TooLarge(f"The body has {len(body)} bytes, and a path has at most {MAX_LENGTH} characters.")
     message = parse_object(body, max_points)
@@ -128,7 +130,7 @@ def _read_path(body: bytearray, max_points: int) -> LoadPath:
         raise InvalidRequest(f"Unknown key {brief(key)}. This route takes path.")
     if "path" not in message:
         raise InvalidRequest('The key path is missing. Send {"path": "F11=1:2,P22=0,P33=0"}, for example.')
-    return parse_path(message["path"], max_states=min(max_points, _MAX_PATH_STATES))
+    return parse_legs(message["path"], min(max_points, _MAX_PATH_STATES), _MAX_PATH_SWEEPS)
 
 
 def _read_states(body: bytearray, form: Form, max_points: int) -> States:

@@ -104,7 +104,8 @@ class SimulateRequest(BaseModel):
 
     path: str = Field(
         max_length=MAX_LENGTH,
-        description="Components of F or P, and of d0 or e0, each as NAME=VALUE or NAME=FROM:TO, joined by commas.",
+        description="Components of F or P, and of d0 or e0, each as NAME=VALUE or NAME=FROM:TO, joined by commas. "
+        "Semicolons separate legs, time=SECONDS is a leg's duration, and cycles=N goes there and back N times.",
     )
 
 
@@ -121,6 +122,8 @@ class CriticalPoint(BaseModel):
     e0: Vector
     energy: float
     in_range: bool
+    time: float = Field(description="Seconds since the path began.")
+    work_lost: float = Field(description="Since the path began, for each unit of reference volume.")
 
 
 class RangeExit(BaseModel):
@@ -146,6 +149,9 @@ class SimulateReply(BaseModel):
     range_exits: list[RangeExit]
     stop: Literal["end", "limit", "not_converged"]
     reason: str = Field(description="Why it stopped, in words.")
+    time: list[float] = Field(description="Seconds since the path began. Zero in legs with no time.")
+    work_lost: list[float] = Field(description="Since the path began, for each unit of reference volume.")
+    cycle_losses: list[float] = Field(description="The work lost in each cycle that was completed.")
 
 
 class ErrorReply(BaseModel):
