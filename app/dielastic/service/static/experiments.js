@@ -1,7 +1,7 @@
 // The experiments: their load paths, and defaults that suit a model in any units.
 
 const STATES = 100;
-const round = (value, digits = 2) => Number(value.toPrecision(digits));
+export const round = (value, digits = 2) => Number(value.toPrecision(digits));
 
 // `ramped` go from From to To together, and `free` are the stresses that stay at zero.
 // `reach` is the largest stretch that keeps an incompressible specimen within the bounds of `stretchBounds`.

@@ -1,16 +1,25 @@
 // The explorer page: its form, the model's card, and the requests.
 
+import { csvOf } from "./csv.js";
 import { EXPERIMENTS, defaultField, defaultPrestress, defaultSpan, isCharged, pathOf, scalesOf } from "./experiments.js";
+import { INSTANT_SHEAR, IN_TIME, instantModulus } from "./in_time.js";
+import { unitsOf, voltsPerMetre } from "./quantities.js";
 import { describe } from "./results.js";
+import { describeInTime } from "./results_in_time.js";
 import { element, short } from "./text.js";
 
 // Keys of a card's provenance that get a row of their own.
 const CONSTANTS = { "shear modulus": "Shear modulus", "bulk modulus": "Bulk modulus", permittivity: "Permittivity" };
 const AT_REST = JSON.stringify({ F: [[[1, 0, 0], [0, 1, 0], [0, 0, 1]]], tangent: true });
+const INPUTS_IN_TIME = ["prestress", "to", "duration", "cycles"];
 const $ = (id) => document.getElementById(id);
 
 let cards = new Map();
 let latest = 0;
+// The name and the text of the table of what is shown.
+let table;
+// The requests of the curves that are shown, with their answers. A new thickness needs no new ones.
+let answers = new Map();
 const scalesByVersion = new Map();
 // The inputs that were typed into. The others follow the model and the experiment.
 const edited = new Set();
@@ -26,7 +35,16 @@ async function send(path, body) {
   throw new Error(answer.error);
 }
 
+const bodyOf = (path) => JSON.stringify({ path });
 const ask = async (path, body) => (await send(path, body)).json();
+
+function save(name, content) {
+  const link = element("a", "");
+  link.download = name;
+  link.href = URL.createObjectURL(new Blob([content], { type: "application/octet-stream" }));
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
 
 // A plain link could not send the key.
 async function download(button) {
@@ -34,11 +52,7 @@ async function download(button) {
   $("source-error").hidden = true;
   try {
     const reply = await send(`models/${encodeURIComponent($("model").value)}/source/${button.value}`);
-    const link = element("a", "");
-    link.download = reply.headers.get("Content-Disposition").match(/filename="(.*)"/)[1];
-    link.href = URL.createObjectURL(new Blob([await reply.blob()], { type: "application/octet-stream" }));
-    link.click();
-    setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+    save(reply.headers.get("Content-Disposition").match(/filename="(.*)"/)[1], await reply.blob());
   } catch (error) {
     $("source-error").textContent = error.message;
     $("source-error").hidden = false;
@@ -58,6 +72,7 @@ function showCard(card) {
     Stability: card.polyconvex ? "polyconvex" : "not guaranteed",
     Units: card.units,
     ...Object.fromEntries(Object.entries(CONSTANTS).map(([key, name]) => [name, card.provenance[key]])),
+    "Relaxation times": card.relaxation_times?.map((time) => `${short(time)} s`).join(", "),
     Range: range ? `stretches ${span(range.stretch)}, J ${span(range.J)}, |d0| to ${short(range.d0)}` : "not recorded",
     Errors: Object.entries(card.scores).map(([name, fit]) => `${name}: ${errors(fit)}`).join("; "),
     Network: `hidden layers of ${card.hidden_layers.join(", ") || "none"}, on ${card.inputs.join(", ")}`,
@@ -74,18 +89,55 @@ function curl(route, body) {
   return `curl ${quoted(new URL(route, document.baseURI).href)}${key} \\\n  -d ${quoted(body)}`;
 }
 
-function fillForm(card, scales) {
-  for (const option of $("path").options) option.disabled = !scales.electric && isCharged(EXPERIMENTS[option.value]);
+function offer(id, shown, label, unit, value) {
+  $(id).disabled = $(id).parentElement.hidden = !shown;
+  $(id).previousElementSibling.textContent = unit ? `${label} [${unit}]` : label;
+  if (shown && !edited.has(id)) $(id).value = value;
+}
+
+function chooseExperiment(card, scales) {
+  for (const option of $("path").options) {
+    const inTime = IN_TIME[option.value];
+    option.hidden = Boolean(inTime) && !card.relaxation_times?.length;
+    option.disabled = option.hidden || (!scales.electric && (inTime ? Boolean(inTime.electric) : isCharged(EXPERIMENTS[option.value])));
+  }
   if ($("path").selectedOptions[0].disabled) $("path").selectedIndex = 0;
-  const experiment = EXPERIMENTS[$("path").value];
+  const experiment = EXPERIMENTS[$("path").value] ?? IN_TIME[$("path").value];
+  $("passive").hidden = scales.electric;
+  $("about").textContent = experiment.about;
+  return experiment;
+}
+
+function offerThickness(card, hasField) {
+  offer("thickness", hasField && voltsPerMetre(card.column_units.e0) > 0, "Unstretched thickness", "µm", "");
+}
+
+function checkForm() {
+  const invalid = $("controls").querySelector("input:invalid");
+  if (!invalid) return;
+  const what = invalid.id === "cycles" ? "a whole number above zero" : invalid.min ? "a number above zero" : "a number";
+  throw new Error(`Type ${what} into “${invalid.previousElementSibling.textContent}”.`);
+}
+
+// Each of these two fills the form, and gives the paths to run and a function that describes their results.
+function planInTime(experiment, card, scales) {
+  const inputs = experiment.inputs(card, scales);
+  for (const id of [...INPUTS_IN_TIME, "from", "field"]) {
+    const [label, quantity, value] = inputs[id] ?? [""];
+    offer(id, label, label, unitsOf(card)[quantity], value);
+  }
+  $("axis").parentElement.hidden = $("held").parentElement.hidden = true;
+  offerThickness(card, experiment.electric);
+  checkForm();
+  const runs = experiment.runs(Object.fromEntries(INPUTS_IN_TIME.map((id) => [id, $(id).valueAsNumber])));
+  return { runs, show: (done, card, units) => describeInTime(done, experiment, card, units) };
+}
+
+function planRelaxed(experiment, card, scales) {
   const charged = isCharged(experiment);
   const field = scales.electric && !charged ? $("held").value : "";
   const units = card.column_units;
-  const offer = (id, shown, label, unit, value) => {
-    $(id).disabled = $(id).parentElement.hidden = !shown;
-    $(id).previousElementSibling.textContent = unit ? `${label} [${unit}]` : label;
-    if (shown && !edited.has(id)) $(id).value = value;
-  };
+  for (const id of ["duration", "cycles"]) offer(id, false, "");
   offer("prestress", experiment.prestressed, "Prestress", units.P, defaultPrestress(scales));
   const [from, to] = defaultSpan(experiment, card, scales, $("prestress").valueAsNumber);
   offer("from", !charged, `${experiment.ramped[0]} from`, "", from);
@@ -93,43 +145,51 @@ function fillForm(card, scales) {
   offer("field", field, field, units[field], field && defaultField(field, card, scales));
   $("axis").parentElement.hidden = !field;
   $("held").parentElement.hidden = charged || !scales.electric;
-  $("passive").hidden = scales.electric;
-  $("about").textContent = experiment.about;
-  return { experiment, field };
+  offerThickness(card, charged);
+  checkForm();
+  const runs = [{ path: readPath(experiment, field) }];
+  return { runs, show: ([{ result }], card, units) => describe(result, experiment, field, card, units) };
 }
 
 function readPath(experiment, field) {
-  const invalid = $("controls").querySelector("input:invalid");
-  if (invalid) throw new Error(`Type a number into “${invalid.previousElementSibling.textContent}”.`);
   const held = Object.fromEntries((experiment.prestressed ?? []).map((name) => [name, $("prestress").valueAsNumber]));
   if (field) held[`${field}_${$("axis").value}`] = $("field").valueAsNumber;
   return pathOf(experiment, isCharged(experiment) ? 0 : $("from").valueAsNumber, $("to").valueAsNumber, held);
 }
 
-async function draw(turn) {
+async function draw(turn, reuse) {
   const name = $("model").value;
   const model = `models/${encodeURIComponent(name)}`;
   let card = cards.get(name);
   showCard(card);
   if (!scalesByVersion.has(card.version)) {
-    scalesByVersion.set(card.version, scalesOf(card, (await ask(`${model}/evaluate`, AT_REST)).tangent[0]));
+    const scales = scalesOf(card, (await ask(`${model}/evaluate`, AT_REST)).tangent[0]);
+    if (card.relaxation_times?.length) scales.instant = instantModulus(await ask(`${model}/simulate`, bodyOf(INSTANT_SHEAR)));
+    scalesByVersion.set(card.version, scales);
     if (turn !== latest) return;
   }
-  const { experiment, field } = fillForm(card, scalesByVersion.get(card.version));
-  const body = JSON.stringify({ path: readPath(experiment, field) });
-  const result = await ask(`${model}/simulate`, body);
-  if (result.version !== card.version) cards.set(name, (card = await ask(model)));
-  if (turn !== latest) return;
+  const scales = scalesByVersion.get(card.version);
+  const experiment = chooseExperiment(card, scales);
+  const { runs, show } = (experiment.runs ? planInTime : planRelaxed)(experiment, card, scales);
+  // One at a time, since the service runs paths so, and a newer choice then need not wait for all of them.
+  for (const run of runs) {
+    run.result = (reuse && answers.get(`${model} ${run.path}`)) || (await ask(`${model}/simulate`, bodyOf(run.path)));
+    if (run.result.version !== card.version) cards.set(name, (card = await ask(model)));
+    if (turn !== latest) return;
+  }
+  answers = new Map(runs.map(({ path, result }) => [`${model} ${path}`, result]));
   showCard(card);
-  const { findings, figures, summary } = describe(result, experiment, field, card);
+  const units = unitsOf(card, $("thickness").disabled ? 0 : $("thickness").valueAsNumber);
+  const { findings, figures, summary } = show(runs, card, units);
+  table = [`${name}.csv`, csvOf(runs, units)];
   $("findings").replaceChildren(...findings);
   $("plots").replaceChildren(...figures);
   $("summary").textContent = summary;
-  $("curl").textContent = curl(`${model}/simulate`, body);
+  $("curl").textContent = runs.map(({ path }) => curl(`${model}/simulate`, bodyOf(path))).join("\n");
   $("copy").textContent = "Copy";
 }
 
-async function update() {
+async function update(event) {
   const turn = ++latest;
   let message = "";
   $("results").setAttribute("aria-busy", true);
@@ -139,7 +199,7 @@ async function update() {
       if (!cards.size) throw new Error("The service has no models.");
       $("model").replaceChildren(...[...cards.keys()].map((name) => new Option(name, name)));
     }
-    await draw(turn);
+    await draw(turn, event?.target.id === "thickness");
   } catch (error) {
     message = error.message;
   }
@@ -157,13 +217,14 @@ async function copy() {
   $("copy").textContent = copied || document.execCommand("copy") ? "Copied" : "Press Ctrl+C";
 }
 
-$("path").replaceChildren(...Object.keys(EXPERIMENTS).map((name) => new Option(name, name)));
+$("path").replaceChildren(...Object.keys({ ...EXPERIMENTS, ...IN_TIME }).map((name) => new Option(name, name)));
 $("model").addEventListener("change", () => edited.clear());
-$("path").addEventListener("change", () => ["from", "to"].forEach((id) => edited.delete(id)));
+$("path").addEventListener("change", () => ["from", "to", "duration"].forEach((id) => edited.delete(id)));
 $("held").addEventListener("change", () => edited.delete("field"));
 $("controls").addEventListener("input", (event) => edited.add(event.target.id));
 $("controls").addEventListener("change", update);
 $("controls").addEventListener("submit", (event) => event.preventDefault());
 for (const button of $("sources").children) button.addEventListener("click", () => download(button));
+$("csv").addEventListener("click", () => save(...table));
 $("copy").addEventListener("click", copy);
 update();

@@ -45,10 +45,10 @@ function drawAxes(svg, x, y, xLabel, yLabel) {
   add(svg, "text", { transform: `translate(12 ${(TOP + BOTTOM) / 2}) rotate(-90)`, "text-anchor": "middle" }, yLabel);
 }
 
-// Where the path turns back, a band would also cover states that are in range. Then the curve itself is shaded.
-function shade(svg, across, lines, inRange) {
+// Where the path turns back or lies among others, a band would also cover states that are in range. Then the curve itself is shaded.
+function shade(svg, across, lines, inRange, amongOthers = false) {
   const steps = across.slice(1).map((value, at) => value - across[at]);
-  const turns = steps.some((step) => step > 0) === steps.some((step) => step < 0);
+  const turns = amongOthers || steps.some((step) => step > 0) === steps.some((step) => step < 0);
   const edge = (at) => (across[Math.max(at - 1, 0)] + across[Math.min(at, across.length - 1)]) / 2;
   for (const [first, last] of runs(inRange.map((inside) => !inside))) {
     const [a, b] = [edge(first), edge(last + 1)];
@@ -57,17 +57,19 @@ function shade(svg, across, lines, inRange) {
   }
 }
 
-// Each of `curves` has a `name`, and `values` with one for each of `xs`.
-export function plot(container, { xLabel, yLabel, xs, curves, inRange, stable, marks }) {
+// Each of `curves` has a `name` and `values`. Either they share `xs`, `inRange` and `stable`, or each has its own.
+export function plot(container, { xLabel, yLabel, curves: given, marks, ...shared }) {
   const svg = add(container, "svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": `${yLabel} against ${xLabel}` });
-  const x = axis(xs, LEFT, RIGHT, 1e-6);
+  const curves = given.map((curve) => ({ ...shared, ...curve }));
+  const x = axis(curves.flatMap((curve) => curve.xs), LEFT, RIGHT, 1e-6);
   const y = axis(curves.flatMap((curve) => curve.values), BOTTOM, TOP, 1e-3, 0.04, marks.length ? 0.14 : 0.04);
-  const lines = curves.map((curve) => curve.values.map((value, at) => `${x.at(xs[at])},${y.at(value)}`));
-  shade(svg, xs.map(x.at), lines, inRange);
+  const lines = curves.map(({ xs, values }) => values.map((value, at) => `${x.at(xs[at])},${y.at(value)}`));
+  if (shared.xs) shade(svg, shared.xs.map(x.at), lines, shared.inRange);
+  else curves.forEach(({ xs, inRange }, place) => shade(svg, xs.map(x.at), [lines[place]], inRange, curves.length > 1));
   drawAxes(svg, x, y, xLabel, yLabel);
 
   const legend = element("div", "", "legend");
-  curves.forEach(({ name }, place) => {
+  curves.forEach(({ name, stable }, place) => {
     // Dashes keep a curve visible where it lies on another.
     const stroke = { class: "curve", stroke: COLORS[place], "stroke-dasharray": ["none", "7 4", "2 3"][place % 3] };
     add(svg, "polyline", { ...stroke, class: "curve pale", points: lines[place].join(" "), "data-name": name });

@@ -1,24 +1,23 @@
 // A simulation as plots and sentences.
 
-import { isCharged, isStretch } from "./experiments.js";
+import { isCharged } from "./experiments.js";
 import { plot } from "./plot.js";
-import { element, short, withUnit } from "./text.js";
+import { amount, axisLabel, component, drawn, isPullIn, tensorOf } from "./quantities.js";
+import { element, short } from "./text.js";
 
 const AXES = [1, 2, 3];
 const STRESSES = AXES.flatMap((i) => AXES.map((j) => `P${i}${j}`));
-const tensorOf = (name) => name.match(/^(F|P|d0|e0)/)[0];
-const component = (state, name) =>
-  [...name.slice(tensorOf(name).length).replace("_", "")].reduce((part, digit) => part[digit - 1], state[tensorOf(name)]);
-const isPullIn = (point) => point.kind === "peak" && point.quantity.startsWith("e0");
 
 // The path's states, with the critical points that lie between them.
-function statesOf(result, points, experiment) {
-  const states = result.F.flatMap((F, at) => {
-    const [d0, P, e0, in_range, stable] = ["d0", "P", "e0", "in_range", "stable"].map((name) => result[name][at]);
-    const between = points.filter((point) => point.index === at + 1).map((point) => ({ ...point, stable }));
-    return [{ F, d0, P, e0, in_range, stable }, ...between];
+export function statesOf(result, points) {
+  const keys = ["F", "d0", "P", "e0", "in_range", "stable", "time", "work_lost"];
+  return result.F.flatMap((_, at) => {
+    const state = Object.fromEntries(keys.map((key) => [key, result[key][at]]));
+    return [state, ...points.filter((point) => point.index === at + 1).map((point) => ({ ...point, stable: state.stable }))];
   });
-  if (!experiment.prestressed) return states;
+}
+
+function underRisingVoltage(states) {
   // A rising voltage jumps over every state whose field is below an earlier one.
   let highest = 0;
   return states.map((state) => {
@@ -44,14 +43,10 @@ function figuresOf(experiment, field) {
   return figures;
 }
 
-function axisLabel(name, units) {
-  const words = { F: isStretch(name) || name === "F" ? "stretch" : "shear", P: "stress", d0: "charge", e0: "field" };
-  const unit = units[tensorOf(name)];
-  return `${words[tensorOf(name)]} ${name}${unit ? ` [${unit}]` : ""}`;
-}
-
 function figure({ id, title, x, names, always = [] }, states, marks, units) {
-  const all = names.map((name) => ({ name, values: states.map((state) => component(state, name)) }));
+  // Curves on one axis share its unit, so only a field that is drawn alone becomes a voltage.
+  if (names.length > 1) units = { ...units, kilovolts: 0 };
+  const all = names.map((name) => ({ name, values: states.map((state) => drawn(state, name, units)) }));
   const size = ({ values }) => Math.max(...values.map(Math.abs));
   const largest = Math.max(...all.map(size));
   const loaded = all.filter((curve) => !always.includes(curve.name) && size(curve) > 1e-3 * largest);
@@ -68,52 +63,55 @@ function figure({ id, title, x, names, always = [] }, states, marks, units) {
     curves: curves.length ? curves : all,
     inRange: states.map((state) => state.in_range),
     stable: states.map((state) => state.stable),
-    marks: marks.map(({ point, label }) => ({ x: component(point, x), y: component(point, marked(point)), kind: point.kind, label })),
+    marks: marks.map(({ point, label }) => ({ x: component(point, x), y: drawn(point, marked(point), units), kind: point.kind, label })),
   });
   return node;
 }
 
 function findings(result, points, pullIn, experiment, units) {
-  const amount = (name, value) => `${name} = ${withUnit(value, units[tensorOf(name)])}`;
+  const voltage = units.kilovolts ? "" : " Its voltage is e0_3 times the unstretched thickness.";
   const x = experiment.prestressed ? "F11" : experiment.ramped[0];
   const where = (point) =>
-    (point.quantity === x ? "" : `, where ${amount(x, component(point, x))}`) +
+    (point.quantity === x ? "" : `, where ${amount(x, component(point, x), units)}`) +
     (point.in_range ? "." : ". That is outside the calibration range, so it is an extrapolation.");
   const lines = points.map((point) => {
-    const at = `${amount(point.quantity, point.value)}${where(point)}`;
-    if (point === pullIn) return element("p", `Pull-in at ${at} Its voltage is e0_3 times the unstretched thickness.`, "finding");
+    const at = `${amount(point.quantity, point.value, units)}${where(point)}`;
+    if (point === pullIn) return element("p", `Pull-in at ${at}${voltage}`, "finding");
     if (point.kind === "instability") return element("p", `Stability is lost at ${at} A real specimen may leave this curve there.`, "warning");
     return element("p", `The curve has a ${point.kind} at ${at}`);
   });
   if (experiment.prestressed && !pullIn) {
-    lines.unshift(element("p", `No pull-in up to ${amount("e0_3", result.e0.at(-1)[2])}, where this curve ends.`, "finding"));
+    lines.unshift(element("p", `No pull-in up to ${amount("e0_3", result.e0.at(-1)[2], units)}, where this curve ends.`, "finding"));
   }
   if (result.stop !== "end") lines.unshift(element("p", result.reason, "warning"));
   return lines;
 }
 
-function rangeSummary(result, card) {
+export function rangeSummary(result, card) {
   if (!card.calibration_range) return "This model records no calibration range.";
   const outside = result.in_range.filter((inside) => !inside).length;
   if (!outside) return "Every state is inside the calibration range.";
   const bounds = [...new Set(result.range_exits.flatMap((exit) => exit.bounds))].join(", ");
-  return `${outside} of ${result.F.length} states are outside the calibration range (${bounds}). They are shaded.`;
+  return `${outside} of ${result.in_range.length} states are outside the calibration range (${bounds}). They are shaded.`;
 }
 
 // `field` is "e0" or "d0" if the path holds one.
-export function describe(result, experiment, field, card) {
+export function describe(result, experiment, field, card, units) {
   if (!result.F.length) throw new Error(result.reason);
   const points = [...result.limits, ...result.instabilities].sort((a, b) => a.index - b.index);
   const pullIn = result.limits.find(isPullIn);
-  const states = statesOf(result, points, experiment);
+  const states = experiment.prestressed ? underRisingVoltage(statesOf(result, points)) : statesOf(result, points);
   // A point with index 0 lies on the way from rest to the first state, which is not drawn.
   const marks = points
     .filter((point) => point.index > 0)
-    .map((point) => ({ point, label: point === pullIn ? `pull-in ${short(point.value)}` : "" }));
+    .map((point) => ({ point, label: point === pullIn ? `pull-in ${short(drawn(point, point.quantity, units))}` : "" }));
   const unstable = experiment.prestressed ? "are not reached by a rising voltage, or are unstable" : "are unstable";
   return {
-    findings: findings(result, points, pullIn, experiment, card.column_units),
-    figures: figuresOf(experiment, field).map((each) => figure(each, states, marks, card.column_units)),
-    summary: rangeSummary(result, card) + (states.every((state) => state.stable) ? "" : ` The pale parts of a curve ${unstable}.`),
+    findings: findings(result, points, pullIn, experiment, units),
+    figures: figuresOf(experiment, field).map((each) => figure(each, states, marks, units)),
+    summary:
+      rangeSummary(result, card) +
+      (states.every((state) => state.stable) ? "" : ` The pale parts of a curve ${unstable}.`) +
+      (card.relaxation_times?.length ? " This experiment is infinitely slow, so the model is fully relaxed." : ""),
   };
 }
