@@ -16,14 +16,19 @@ from dielastic.experiments.law import REST, Law
 from dielastic.tensors import cofactor, determinant, unstack
 
 # A step's error is at most this share of the change that it makes, so the whole error is that share of the whole
-# change, and the time of an event is as accurate. The lost work has a share of its own.
-ACCURACY, ACCURACY_OF_LOSS = 1e-3, 3e-3
+# change, and the time of an event is as accurate. The model's dissipation has a share too, since `_balanced` refines it.
+ACCURACY, ACCURACY_OF_LOSS = 1e-3, 3e-2
 # An error that is this share of the state's distance from rest, or of the work lost so far, never matters.
 NEGLIGIBLE = 1e-6
 # The shortest step, as a share of the fastest time in the problem, and of the time that has passed.
 SHORTEST, RESOLUTION = 1e-7, 1e-13
 # Where the steps vanish, the specimen has collapsed if no more than this share of its stability is left.
 SOFT = 0.05
+# Turns the product of the uncertainties of a state and of its conjugates into the rounding of an energy.
+_ROUNDING = 1e-15 / (2 * TOLERANCE) ** 2
+# The integral of y dx is y · this · x, for parabolas through three evenly spaced moments, and for straight lines.
+_PARABOLAS = np.array([[-3, 4, -1], [-4, 0, 4], [1, -4, 3]]) / 6
+_LINES = np.array([[-1, 1, 0], [-1, 0, 1], [0, -1, 1]]) / 2
 
 
 class Collapsed(Exception):
@@ -35,6 +40,8 @@ class Moment:
     time: float  # Since the sweep began.
     row: Array  # F, d0, P and e0.
     history: Array
+    energy: float
+    dissipation: float  # What the model gives for the step that led here.
     lost: float  # Since the sweep began.
     stability: float  # Positive if the instant response is stable.
     noise: Array  # What the corrector's tolerance leaves uncertain in the row.
@@ -54,7 +61,8 @@ class TimeSteps:
         self._fastest = min(duration, *model.card.relaxation_times)
 
     def first(self, row: Array, history: Array) -> Moment:
-        return Moment(0.0, row, history, 0.0, self._instant_stability(row[:12], history), np.zeros(24))
+        energy = float(self._model.evaluate(*unstack(row[:12]), dt=0, history=history).energy)
+        return Moment(0.0, row, history, energy, 0.0, 0.0, self._instant_stability(row[:12], history), np.zeros(24))
 
     def steps(self, a: Moment) -> Iterator[tuple[Moment, Moment]]:
         """Pairs of moments, until the sweep's end."""
@@ -76,7 +84,7 @@ class TimeSteps:
                 continue
             excess = self._excess(a, b, whole)
             if excess <= 1:
-                middle, b = _with_extrapolated_loss(a, middle, b, whole)
+                middle, b = _balanced(a, middle, b)
                 yield a, middle
                 yield middle, b
                 a, rate, firmest = b, (b.position - middle.position) / (step / 2), max(firmest, b.stability)
@@ -87,7 +95,8 @@ class TimeSteps:
             return a if time == a.time else b
         if (found := self._solve(a, time, (b.position - a.position) * (time - a.time) / (b.time - a.time))) is None:
             raise Stalled("No nearby state is in equilibrium")
-        return found
+        share = min(1.0, found.dissipation / b.dissipation) if b.dissipation else 0.0
+        return replace(found, lost=a.lost + share * (b.lost - a.lost))
 
     def _excess(self, a: Moment, b: Moment, whole: Moment) -> float:
         """How much too long the step from a to b is. Up to 1 it is good."""
@@ -125,7 +134,8 @@ class TimeSteps:
             margin = self._instant_stability(found.u[0], result.history)
         noise = 2 * TOLERANCE * np.concatenate([scales[0], np.abs(found.tangent[0]) @ scales[0]])
         row = np.concatenate([found.u[0], found.conjugates[0]])
-        return Moment(time, row, result.history, a.lost + float(result.dissipation), margin, noise)
+        lost = float(result.dissipation)
+        return Moment(time, row, result.history, float(result.energy), lost, a.lost + lost, margin, noise)
 
     def _instant_stability(self, u: Array, history: Array) -> float:
         _, tangent = self._law.in_step(self._model, 0, history)(u[None])
@@ -144,8 +154,17 @@ def _guess(position: Array, controls: Array, held: Indices, scales: Array) -> Ar
     return moved(u, step, held, scales)
 
 
-def _with_extrapolated_loss(a: Moment, middle: Moment, b: Moment, whole: Moment) -> tuple[Moment, Moment]:
-    """Two halves have half the error of the whole step, which gives the loss without it."""
-    factor = max(0.0, 1 + (b.lost - whole.lost) / (b.lost - a.lost)) if b.lost > a.lost else 1.0
-    first, second = (replace(each, lost=a.lost + factor * (each.lost - a.lost)) for each in (middle, b))
+def _balanced(a: Moment, middle: Moment, b: Moment) -> tuple[Moment, Moment]:
+    """The loss as the work done less the energy stored, wherever that clearly differs from the model's own figure.
+
+    That figure is up to half too high for a relaxation time far below the step, and halving the step does not show it.
+    """
+    rows = np.array([a.row, middle.row, b.row])
+    products = rows[:, 12:] @ (rows[:, :12] - a.row[:12]).T
+    work, rough = (float((rule * products).sum()) for rule in (_PARABOLAS, _LINES))
+    doubt = abs(work - rough) * np.abs(b.row - a.row)[:9].max() + float(b.noise[:12] @ b.noise[12:]) * _ROUNDING
+    own, lost = b.lost - a.lost, max(0.0, work - (b.energy - a.energy))
+    if own <= 0 or abs(lost - own) <= doubt:
+        return middle, b
+    first, second = (replace(each, lost=a.lost + lost / own * (each.lost - a.lost)) for each in (middle, b))
     return first, second

@@ -11,13 +11,12 @@ from scipy.optimize import minimize_scalar
 import dielastic
 from tests.support.dielectrics import UNITS, rubber_network
 from tests.support.networks import model_bytes
-from tests.support.pages import list_models_from_the_docs
+from tests.support.pages import choose, list_models_from_the_docs, read_off
 from tests.support.processes import serving, succeed
 from tests.support.tools import tool
 
 PULL_IN = "Pull-in under a prestress"
 MU, EPS = UNITS["MPa"]
-TICKS = "(ticks, axis) => ticks.map((tick) => [tick.getAttribute(axis), tick.textContent])"
 
 
 @pytest.fixture(scope="module")
@@ -36,23 +35,6 @@ def rubbers(tmp_path_factory):
         (folder / f"{name}.onnx").write_bytes(model_bytes(fields))
     with serving("--models", folder) as server:
         yield server
-
-
-def choose(page, **values):
-    """Sets the controls in turn, and waits for each answer."""
-    for name, value in values.items():
-        if page.locator(f"select#{name}").count():
-            page.select_option(f"#{name}", value)
-        else:
-            page.fill(f"#{name}", str(value))
-            page.press(f"#{name}", "Tab")
-        expect(page.locator("#results")).to_have_attribute("aria-busy", "false", timeout=60_000)
-
-
-def read_off(page, figure, axis, pixels):
-    """Values as a reader finds them, from the labels of the ticks."""
-    ticks = np.array(page.locator(f"#plot-{figure} .{axis}-tick").evaluate_all(TICKS, axis), float)
-    return np.polyval(np.polyfit(*ticks.T, 1), np.array(pixels, float))
 
 
 def curve(page, figure, name):

@@ -6,8 +6,8 @@ const RATES = [1, 10, 100];
 const joined = (...items) => items.join(",");
 const tidy = (value) => Number(value.toPrecision(12));
 const film = (prestress) => joined(`P11=${prestress}`, `P22=${prestress}`, "P33=0");
-// Most of a creep happens early, so each leg of a hold is ten times as long as all before it.
-const hold = (duration) => [0.01, 0.09, 0.9].map((share) => `time=${tidy(share * duration)},states=40`).join(";");
+// Most of a creep happens early, so the legs of a hold start short.
+const hold = (duration) => [0.01, 0.04, 0.2, 0.75].map((share) => `time=${tidy(share * duration)},states=80`).join(";");
 const longest = (card) => Math.max(...card.relaxation_times);
 const middle = (card) => Math.sqrt(Math.min(...card.relaxation_times) * longest(card));
 const reach = (card) => Math.min(3, defaultSpan(EXPERIMENTS["Uniaxial tension"], card)[1]);
