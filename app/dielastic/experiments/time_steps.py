@@ -16,7 +16,7 @@ from dielastic.experiments.law import REST, Law
 from dielastic.tensors import cofactor, determinant, unstack
 
 # A step's error is at most this share of the change that it makes, so the whole error is that share of the whole
-# change, and the time of an event is as accurate. The model's dissipation has a share too, since `_balanced` refines it.
+# change, and the time of an event is as accurate. The dissipation may be rougher, since `_balanced` refines it.
 ACCURACY, ACCURACY_OF_LOSS = 1e-3, 3e-2
 # An error that is this share of the state's distance from rest, or of the work lost so far, never matters.
 NEGLIGIBLE = 1e-6
