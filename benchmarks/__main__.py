@@ -6,7 +6,18 @@ import sys
 
 from dielastic.engine.cores import available_cores
 
-DEFAULT = ["speed", "source", "footprint", "load", "actuator", "calibration", "general", "generation", "importing"]
+DEFAULT = [
+    "speed",
+    "time_step",
+    "source",
+    "footprint",
+    "load",
+    "actuator",
+    "calibration",
+    "general",
+    "generation",
+    "importing",
+]
 # These take about ten minutes each, so they run only when they are named.
 SLOW = ["mesh", "soak"]
 

@@ -17,12 +17,13 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def model_folder(tmp_path_factory):
-    """The bundled models, with `plain`, which has no range, and `mechanical`, which has no electric energy."""
+    """The bundled models, with `plain` (no range), `mechanical` (no electric energy) and `viscous`."""
     folder = tmp_path_factory.mktemp("models")
     for path in BUNDLED.glob("*.onnx"):
         shutil.copy(path, folder)
     (folder / "plain.onnx").write_bytes(networks.model_bytes(networks.network()))
     (folder / "mechanical.onnx").write_bytes(networks.model_bytes(networks.network(["I1", "J"])))
+    (folder / "viscous.onnx").write_bytes(networks.model_bytes(networks.viscous()))
     return folder
 
 

@@ -7,9 +7,10 @@ import pytest
 
 import dielastic
 from dielastic.checks.ellipticity import weakest_wave
-from dielastic.checks.requirements import check_model
+from dielastic.checks.requirements import check_model, check_steps
+from dielastic.checks.sampling import sample_states
 from tests.support import published
-from tests.support.networks import model_of
+from tests.support.networks import model_of, viscous
 from tests.support.processes import run, succeed
 
 
@@ -72,6 +73,43 @@ class Tampered:
 )
 def test_each_check_can_fail(check, change):
     assert check in [each.name for each in check_model(Tampered(change)) if not each.passed]
+
+
+class TamperedStep:
+    def __init__(self, model, change):
+        self._model, self._change, self.card = model, change, model.card
+
+    def evaluate(self, F, d0=None, tangent=False, **step):
+        result = self._model.evaluate(F, d0, tangent, **step)
+        return replace(result, **self._change(result, F)) if step else result
+
+
+@pytest.fixture(scope="module")
+def relaxing():
+    return model_of(viscous(), "onnxruntime")
+
+
+def test_a_model_with_relaxation_times_has_its_steps_checked(relaxing):
+    passed = [each.name for each in check_model(relaxing) if each.passed]
+    assert passed[-5:] == ["step-objectivity", "step-tangent", "step-ellipticity", "dissipation", "cycle"]
+
+
+@pytest.mark.parametrize(
+    ("check", "change"),
+    [
+        ("step-objectivity", lambda r, F: {"energy": r.energy + 1e-6 * (F[..., 0, :] ** 2).sum(-1)}),
+        ("step-tangent", lambda r, F: {"P": r.P * 1.0001}),
+        ("step-ellipticity", lambda r, F: {"tangent": None if r.tangent is None else r.tangent - 5 * np.eye(12)}),
+        ("dissipation", lambda r, F: {"dissipation": r.dissipation - 1e-6}),
+        ("cycle", lambda r, F: {"dissipation": 1.2 * r.dissipation}),
+        ("cycle", lambda r, F: {"dissipation": 0 * r.dissipation}),
+        ("cycle", lambda r, F: {"energy": -r.energy, "dissipation": 0 * r.dissipation}),
+    ],
+)
+def test_each_check_of_a_step_can_fail(relaxing, check, change):
+    random = np.random.default_rng(0)
+    findings = check_steps(TamperedStep(relaxing, change), *sample_states(relaxing, 10, random), random)
+    assert check in [each.name for each in findings if not each.passed]
 
 
 def test_the_margin_of_a_known_energy():

@@ -38,13 +38,30 @@ def _tangent(model: Model, F: Array, d0: Array) -> Array:
     return np.asarray(model.evaluate(F, d0, tangent=True).tangent)
 
 
+def _scan(model: Model, tangent: Array, random: np.random.Generator) -> tuple[Array, Array]:
+    """The least eigenvalue of each state over many normals, and its normal."""
+    normals = directions(_NORMALS * len(tangent), random).reshape(_NORMALS, -1, 3)
+    scan = np.array([_eigenvalues(model, tangent, N)[:, 0] for N in normals])
+    return scan.min(axis=0), normals[scan.argmin(axis=0), np.arange(len(tangent))]
+
+
+def _weakest(model: Model, tangent: Array, margin: Array, F: Array, d0: Array, N: Array) -> Weakest:
+    at = margin.argmin()
+    stiffest = np.abs(_eigenvalues(model, tangent, N)[at]).max()
+    return Weakest(float(margin[at]), float(stiffest), F[at], d0[at], N[at])
+
+
+def weakest_of(model: Model, tangent: Array, F: Array, d0: Array, random: np.random.Generator) -> Weakest:
+    """Among just these states, whose tangent is given."""
+    margin, N = _scan(model, tangent, random)
+    return _weakest(model, tangent, margin, F, d0, N)
+
+
 def weakest_wave(model: Model, F: Array, d0: Array, random: np.random.Generator) -> Weakest:
     """Scan these states with many normals, then descend from the weakest by a random search within the range."""
-    tangent = _tangent(model, F, d0)
-    normals = directions(_NORMALS * len(F), random).reshape(_NORMALS, -1, 3)
-    scan = np.array([_eigenvalues(model, tangent, N)[:, 0] for N in normals])
-    best = scan.min(axis=0).argsort()[:_SEARCHERS]
-    F, d0, N, margin = F[best], d0[best], normals[scan.argmin(axis=0)[best], best], scan.min(axis=0)[best]
+    margin, N = _scan(model, _tangent(model, F, d0), random)
+    best = margin.argsort()[:_SEARCHERS]
+    F, d0, N, margin = F[best], d0[best], N[best], margin[best]
 
     for size in np.geomspace(0.2, 0.002, _SEARCH_STEPS):
         noise = size * random.normal(size=F.shape) / 3
@@ -60,6 +77,4 @@ def weakest_wave(model: Model, F: Array, d0: Array, random: np.random.Generator)
         lower = trial < margin
         F[lower], d0[lower], N[lower], margin[lower] = trial_F[lower], trial_d0[lower], trial_N[lower], trial[lower]
 
-    at = margin.argmin()
-    stiffest = np.abs(_eigenvalues(model, _tangent(model, F, d0), N)[at]).max()
-    return Weakest(float(margin[at]), float(stiffest), F[at], d0[at], N[at])
+    return _weakest(model, _tangent(model, F, d0), margin, F, d0, N)

@@ -17,8 +17,10 @@ DTYPES: dict[str, np.dtype[Any]] = {"FP64": np.dtype("<f8"), "FP32": np.dtype("<
 # A request gets the first form that takes all its inputs, and its shape of F. A model's metadata describes the first.
 FORMS = [Form(given, True, oriented) for oriented in (False, True) for given in CONJUGATE]
 FORMS += [Form("e0", True, oriented, membrane=True) for oriented in (False, True)]
-INPUTS = tuple(dict.fromkeys(name for form in FORMS for name in inputs_of(form)))
-OUTPUTS = tuple(dict.fromkeys(name for form in FORMS for name in output_names(form)))
+# Each of them is a time step if it also has dt.
+STEP_INPUTS = ("dt", "history")
+INPUTS = (*dict.fromkeys(name for form in FORMS for name in inputs_of(form)), *STEP_INPUTS)
+OUTPUTS = tuple(dict.fromkeys(name for form in FORMS for name in output_names(form._replace(history=0))))
 
 Size = Annotated[int, Field(ge=0)]
 if TYPE_CHECKING:
@@ -43,7 +45,7 @@ class InputParameters(Parameters):
 
 class InputTensor(Message):
     name: InputName
-    shape: list[Size] = Field(min_length=1, max_length=3)
+    shape: list[Size] = Field(max_length=3)
     datatype: Literal["FP64", "FP32"]
     data: list[Any] | None = Field(None, description="Numbers in row-major order, flat or nested.")
     parameters: InputParameters | None = None
@@ -66,6 +68,7 @@ class InferRequest(Message):
     """F with d0, F alone for d0 = 0, or F with e0 for the form given the field. No `outputs` means all.
 
     F of shape [N, 2, 2] is a membrane, with e0 of shape [N]. Each form takes an orientation, [N, 3, 3] or [3, 3].
+    With dt, of shape [1] or [], it is a time step, from a history of shape [N, history_size] or else from rest.
     """
 
     model_config = ConfigDict(

@@ -4,12 +4,14 @@ import math
 import random
 import secrets
 import time
+from contextlib import suppress
 from typing import Any, Self
 from urllib.parse import quote
 
 import httpx
 import numpy as np
 import orjson
+from numpy.typing import ArrayLike
 
 from dielastic import errors
 from dielastic.arrays import Array
@@ -89,6 +91,34 @@ class RemoteModel(Evaluator):
         except ValueError:
             raise Unreachable(f"{reply.url.host} did not answer with a card. Is it a dielastic service?") from None
 
+    def _fields(
+        self,
+        form: Form,
+        F: ArrayLike,
+        field: ArrayLike | None,
+        orientation: ArrayLike | None,
+        dt: float | None,
+        history: ArrayLike | None,
+    ) -> dict[str, Any]:
+        """A step may be refused only because the card here is of a model that has since been replaced."""
+        size, arguments = self.card.history_size, (form, F, field, orientation, dt, history)
+        try:
+            return super()._fields(*arguments)
+        except InvalidRequest as error:
+            if dt is None or not error.points:
+                raise
+            with suppress(DielasticError):
+                self._read_card()
+            if self.card.history_size == size:
+                raise
+        if history is not None and _row_length(history) == size:
+            raise InvalidRequest(
+                f"The model was replaced by version {self.card.version}, whose history_size is "
+                f"{self.card.history_size} and not {size}. It cannot go on from this history: start again from rest.",
+                range(math.prod(np.shape(F)[:-2])),
+            )
+        return super()._fields(*arguments)
+
     def _respond(self, states: States) -> tuple[str, Tensors]:
         states.check()
         for _ in range(RESTARTS + 1):
@@ -105,13 +135,15 @@ class RemoteModel(Evaluator):
         """None if two pieces were answered by different versions."""
         count, start, versions = math.prod(states.batch), 0, set[str]()
         inputs = dict(zip(inputs_of(states.form), states.flat(), strict=True))
+        # An empty batch has no dt left, and any will do.
+        shared = {"dt": np.resize(inputs["dt"][:1], 1)} if states.form.is_step else {}
         outputs: Tensors = {name: np.empty((count, *shape)) for name, shape in outputs_of(states.form).items()}
         outputs["in_range"] = np.empty(count, bool)
         failures: list[tuple[slice, DielasticError]] = []
         while start < count or not (versions or failures):
             piece = slice(start, min(count, start + self._batch))
             try:
-                versions.add(self._infer({name: each[piece] for name, each in inputs.items()}, outputs, piece))
+                versions.add(self._infer({name: each[piece] for name, each in inputs.items()} | shared, outputs, piece))
             except TooLarge:
                 if piece.stop - start <= 1:
                     raise
@@ -120,7 +152,9 @@ class RemoteModel(Evaluator):
             except (InadmissibleState, NotConverged) as error:
                 failures.append((piece, error))
             except InvalidRequest as error:
-                raise _explained(error, states.form) from None
+                if not error.points:
+                    raise _explained(error, states.form) from None
+                failures.append((piece, error))
             if len(versions) > 1:
                 return None
             start = piece.stop
@@ -193,8 +227,8 @@ def _error_of(reply: httpx.Response) -> DielasticError:
 
 def _explained(error: InvalidRequest, form: Form) -> InvalidRequest:
     """The states have passed the checks here, so a service that finds the request malformed does not know the form."""
-    unknown = ["evaluate_membrane"] * form.membrane + ["orientation"] * form.oriented
-    if error.points or not unknown:
+    unknown = ["evaluate_membrane"] * form.membrane + ["orientation"] * form.oriented + ["dt"] * form.is_step
+    if not unknown:
         return error
     return InvalidRequest(
         f"The service does not know {' or '.join(unknown)}. Upgrade it, or run the model here with dielastic.load. "
@@ -202,9 +236,18 @@ def _explained(error: InvalidRequest, form: Form) -> InvalidRequest:
     )
 
 
+def _row_length(history: ArrayLike) -> int | None:
+    try:
+        return np.shape(history)[-1]
+    except (ValueError, IndexError):
+        return None
+
+
 def _merged(failures: list[tuple[slice, DielasticError]], count: int) -> DielasticError:
-    """One error for the whole batch, in the caller's indexing. As in process, an inadmissible state comes first."""
-    failures = [each for each in failures if isinstance(each[1], InadmissibleState)] or failures
+    """One error for the whole batch, in the caller's indexing. Its kind is the one that comes first in process."""
+    kinds = {type(error) for _, error in failures}
+    kind = next(each for each in (InvalidRequest, InadmissibleState, NotConverged) if each in kinds)
+    failures = [each for each in failures if isinstance(each[1], kind)]
     (first, error), points = failures[0], [piece.start + at for piece, error in failures for at in error.points]
     if first.stop - first.start == count:
         return error

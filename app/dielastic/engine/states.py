@@ -1,7 +1,7 @@
 """The checks on a batch of states, and the errors that name the states at fault."""
 
 import math
-from collections.abc import Sized
+from collections.abc import Sequence, Sized
 from typing import NamedTuple
 
 import numpy as np
@@ -77,19 +77,29 @@ def _duration(dt: ArrayLike) -> float:
 def _history(history: ArrayLike | None, batch: tuple[int, ...], size: int) -> Array:
     if history is None:
         return np.zeros((*batch, size))
-    needs = f"This model's history has {size} numbers for each state (history_size in its card)"
     if isinstance(history, list | tuple) and len(batch) == 1:
-        wrong = np.flatnonzero([not isinstance(row, Sized) or len(row) != size for row in history])
-        if len(wrong):
-            raise InvalidRequest(f"{needs}, but another count is given {located(wrong, len(history))}).", wrong)
+        check_history_rows(history, size)
     values = _floats(history, "history", ())
     if values.shape != (*batch, size) and (values.size or math.prod(batch) * size):
-        raise InvalidRequest(
-            f"{needs}, so it needs shape {(*batch, size)}, but it has {values.shape}. "
-            "Pass what this model's last converged step returned.",
-            range(math.prod(batch)),
-        )
+        raise misshapen_history(values.shape, batch, size)
     return values.reshape(*batch, size)
+
+
+def _history_needs(size: int) -> str:
+    return f"This model's history has {size} numbers for each state (history_size in its card)"
+
+
+def check_history_rows(rows: Sequence[object], size: int) -> None:
+    if len(wrong := np.flatnonzero([not isinstance(row, Sized) or len(row) != size for row in rows])):
+        raise InvalidRequest(f"{_history_needs(size)}, but another count is given {located(wrong, len(rows))}).", wrong)
+
+
+def misshapen_history(shape: tuple[int, ...], batch: tuple[int, ...], size: int) -> InvalidRequest:
+    return InvalidRequest(
+        f"{_history_needs(size)}, so it needs shape {(*batch, size)}, but it has {shape}. "
+        "Pass what this model's last converged step returned.",
+        range(math.prod(batch)),
+    )
 
 
 def impossible_history(points: Indices, count: int) -> InvalidRequest:

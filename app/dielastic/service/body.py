@@ -2,7 +2,8 @@
 
 import asyncio
 import zlib
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
+from functools import partial
 
 from fastapi import Request
 
@@ -13,35 +14,35 @@ from dielastic.service.settings import BYTES_PER_POINT, Settings
 _INFLATE_STEP = 2**20
 
 
-async def read_body(request: Request, ticket: Ticket, settings: Settings) -> bytearray:
+async def read_body(request: Request, ticket: Ticket, settings: Settings, history_size: int) -> bytearray:
+    check_size = partial(_check_size, limit=settings.max_body(history_size), max_points=settings.max_points)
     declared = request.headers.get("content-length", "0")
-    _check_size(int(declared) if declared.isdecimal() else 0, settings)
+    check_size(int(declared) if declared.isdecimal() else 0)
     encoding = request.headers.get("content-encoding", "").strip().lower()
     if encoding not in ("", "identity", "gzip", "x-gzip", "deflate"):
         raise InvalidRequest(f"Content-Encoding {brief(encoding)} is not supported. Use gzip, deflate or none.")
     body = bytearray()
-    async for piece in request.stream() if encoding in ("", "identity") else _inflate(request.stream(), settings):
-        _check_size(len(body) + len(piece), settings)
+    async for piece in request.stream() if encoding in ("", "identity") else _inflate(request.stream(), check_size):
+        check_size(len(body) + len(piece))
         body += piece
         # The points are not known yet, but the memory is already in use.
-        ticket.hold(min(len(body) // BYTES_PER_POINT, settings.max_points))
+        ticket.hold(min(len(body) // BYTES_PER_POINT, settings.queued(settings.max_points, history_size)))
     return body
 
 
-def _check_size(size: int, settings: Settings) -> None:
-    if size > settings.max_body:
+def _check_size(size: int, limit: int, max_points: int) -> None:
+    if size > limit:
         raise TooLarge(
-            f"The body is over the limit of {settings.max_body} bytes, which is set for {settings.max_points} points. "
-            "Split the batch."
+            f"The body is over the limit of {limit} bytes, which is set for {max_points} points. Split the batch."
         )
 
 
-async def _inflate(pieces: AsyncIterator[bytes], settings: Settings) -> AsyncIterator[bytes]:
+async def _inflate(pieces: AsyncIterator[bytes], check_size: Callable[[int], None]) -> AsyncIterator[bytes]:
     either_header = zlib.MAX_WBITS | 32
     inflater, received = zlib.decompressobj(either_header), 0
     async for piece in pieces:
         received += len(piece)
-        _check_size(received, settings)
+        check_size(received)
         while piece:
             if inflater.eof:  # A gzip stream may have several members.
                 inflater = zlib.decompressobj(either_header)

@@ -49,19 +49,19 @@ class Service:
         # Requests wait here for a form's first use, and leave those threads to the forms that are ready.
         self._compiler = ThreadPoolExecutor(1, "dielastic-compile")
 
-    async def parse(self, request: Request, parse: Callable[[bytearray], T]) -> T:
-        body = await read_body(request, Exchange.of(request).ticket, self.settings)
+    async def parse(self, request: Request, parse: Callable[[bytearray], T], history_size: int = 0) -> T:
+        body = await read_body(request, Exchange.of(request).ticket, self.settings, history_size)
         return await _run(None if len(body) <= _INLINE_BYTES else self._parser, lambda: parse(body))
 
     async def evaluate(self, request: Request, model: Model, states: States) -> Tensors:
         points, exchange = len(states.inputs[0]), Exchange.of(request)
         check_points(points, self.settings.max_points)
-        exchange.ticket.hold(points)
+        exchange.ticket.hold(self.settings.queued(points, states.form.history or 0))
         exchange.details |= {"model": model.card.name, "version": model.card.version, "points": points}
         if not model._is_prepared(states.form):
             await _run(self._compiler, lambda: model._prepare([states.form]))
         # Where ONNX Runtime answers or judges a failed state, the other forms are slow even for one state.
-        is_quick = points <= _INLINE_POINTS and states.form in USUAL_FORMS
+        is_quick = points <= _INLINE_POINTS and states.form._replace(history=None) in USUAL_FORMS
         _, outputs = await _run(None if is_quick else self._evaluator, lambda: model._respond(states))
         exchange.details |= {
             "engine": model.engine,

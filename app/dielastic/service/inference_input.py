@@ -7,18 +7,20 @@ import numpy as np
 from pydantic import ValidationError
 
 from dielastic.arrays import MEMBRANE_SHAPES, Array
+from dielastic.card import Card
 from dielastic.client.inference_protocol import (
     DTYPES,
     FORMS,
     HEADER_LENGTH,
     INPUTS,
+    STEP_INPUTS,
     InferRequest,
     InputTensor,
     Parameters,
 )
 from dielastic.compiler.forms import Form, inputs_of
 from dielastic.engine.evaluator import output_names
-from dielastic.engine.states import States
+from dielastic.engine.states import States, misshapen_history
 from dielastic.errors import InvalidRequest, UnknownModel, brief, explain
 from dielastic.service.json_input import check_points, parse_object, to_array
 
@@ -43,26 +45,29 @@ class Inference:
     binary: dict[str, bool]  # The outputs that were asked for, in order, and whether each is binary.
 
 
-def read_inference(body: bytearray, name: str, version: str, header_length: str | None, max_points: int) -> Inference:
-    length = _json_length(header_length, len(body))
+def read_inference(body: bytearray, card: Card, header_length: str | None, max_points: int) -> Inference:
+    length, size = _json_length(header_length, len(body)), card.history_size
     try:
-        request = InferRequest.model_validate(parse_object(body if length == len(body) else body[:length], max_points))
+        request = InferRequest.model_validate(
+            parse_object(body if length == len(body) else body[:length], max_points, size)
+        )
     except ValidationError as error:
         raise InvalidRequest(f"{explain(error)}.") from None
 
-    _check_addressee(request, name, version)
-    _check_parameters(request)
+    _check_addressee(request, card.name, card.version)
+    _check_parameters(request, size)
     form = _form_of(request.inputs)
     tensors, rest = {}, memoryview(body)[length:]
     for tensor in request.inputs:
-        tensors[tensor.name], rest = _read_tensor(tensor, form, rest, max_points)
+        states_in_it = _check_shape(tensor, form, size)
+        tensors[tensor.name], rest = _read_tensor(tensor, states_in_it, rest, max_points)
     if rest:
         raise InvalidRequest(f"{len(rest)} bytes follow the last tensor. Check each binary_data_size.")
 
-    binary = _wanted_outputs(request, form)
+    binary = _wanted_outputs(request, form._replace(history=size) if "dt" in tensors else form)
     form = form._replace(tangent="tangent" in binary)
     states = States.of(form, tensors["F"], tensors.get(form.given), tensors.get("orientation"))
-    return Inference(states, request.id, binary)
+    return Inference(states.in_step(size, tensors.get("dt"), tensors.get("history")), request.id, binary)
 
 
 def _check_addressee(request: InferRequest, name: str, version: str) -> None:
@@ -76,7 +81,7 @@ def _check_addressee(request: InferRequest, name: str, version: str) -> None:
         )
 
 
-def _check_parameters(request: InferRequest) -> None:
+def _check_parameters(request: InferRequest, history_size: int) -> None:
     tensors = [(each.name, _others(each.parameters)) for each in request.inputs]
     tensors += [(each.name, _others(each.parameters)) for each in request.outputs or []]
     for name, parameters in tensors:
@@ -88,7 +93,8 @@ def _check_parameters(request: InferRequest) -> None:
             raise InvalidRequest(f"{name} has the content_type {brief(kind)}, but holds numbers. Use 'np', or none.")
     for name, parameters in [("The request", _others(request.parameters)), *tensors]:
         for key in INPUTS:
-            if key in parameters:
+            # Time changes nothing in an elastic model.
+            if key in parameters and (history_size or key not in STEP_INPUTS):
                 raise InvalidRequest(f"{name} has {key} as a parameter. Send it as a tensor in inputs.")
 
 
@@ -103,11 +109,11 @@ def _form_of(tensors: list[InputTensor]) -> Form:
     forms = [form for form in FORMS if form.membrane == is_membrane]
     if "F" in names and len(set(names)) == len(names):
         for form in forms:
-            if inputs_of(form).keys() >= set(names):
+            if inputs_of(form).keys() >= set(names) - set(STEP_INPUTS):
                 return form
     choices = ", or ".join(" and ".join(inputs_of(form)) for form in forms if not form.oriented)
     raise InvalidRequest(
-        f"{_MEMBRANE * is_membrane}The inputs must be F, or {choices}, with or without orientation, "
+        f"{_MEMBRANE * is_membrane}The inputs must be F, or {choices}, with or without orientation, dt and history, "
         f"but they are {', '.join(sorted(names))}."
     )
 
@@ -120,12 +126,26 @@ def _json_length(header: str | None, size: int) -> int:
     return int(header)
 
 
-def _read_tensor(tensor: InputTensor, form: Form, rest: memoryview, max_points: int) -> tuple[Array, memoryview]:
+def _check_shape(tensor: InputTensor, form: Form, history_size: int) -> int:
+    """Returns the number of states that it is for."""
+    name, shape = tensor.name, tuple(tensor.shape)
+    each = inputs_of(form._replace(history=history_size))[name]
+    if name == "dt" and shape not in ((), (1,)):
+        raise InvalidRequest(
+            f"dt is one number for all states, so it needs shape [1] or [], but it has {tensor.shape}."
+        )
+    if name in ("dt", "orientation") and shape == each:
+        return 1
+    if shape and shape[1:] == each:
+        return shape[0]
+    if name == "history":
+        raise misshapen_history(shape, shape[:1] if len(shape) > 1 else (1,), history_size)
+    needed = ", ".join(["N", *map(str, each)])
+    raise InvalidRequest(f"{_MEMBRANE * form.membrane}{name} needs shape [{needed}], but it has {tensor.shape}.")
+
+
+def _read_tensor(tensor: InputTensor, states: int, rest: memoryview, max_points: int) -> tuple[Array, memoryview]:
     name, shape, dtype = tensor.name, tensor.shape, DTYPES[tensor.datatype]
-    is_one_rotation = name == "orientation" and tuple(shape) == inputs_of(form)[name]
-    if tuple(shape[1:]) != inputs_of(form)[name] and not is_one_rotation:
-        needed = ", ".join(["N", *map(str, inputs_of(form)[name])])
-        raise InvalidRequest(f"{_MEMBRANE * form.membrane}{name} needs shape [{needed}], but it has {shape}.")
     size, count = tensor.parameters and tensor.parameters.binary_data_size, math.prod(shape)
     if (size is None) == (tensor.data is None):
         raise InvalidRequest(f"{name} needs either data or parameters.binary_data_size, and not both.")
@@ -134,7 +154,7 @@ def _read_tensor(tensor: InputTensor, form: Form, rest: memoryview, max_points: 
             f"{name} has a binary_data_size of {size}, but {tensor.datatype} of shape {shape} "
             f"takes {count * dtype.itemsize} bytes."
         )
-    check_points(1 if is_one_rotation else shape[0], max_points)
+    check_points(states, max_points)
     if size is None:
         nested = bool(tensor.data and isinstance(tensor.data[0], list))
         values = to_array(tensor.data, name, tuple(shape[1:]) if nested else ())
@@ -152,8 +172,9 @@ def _wanted_outputs(request: InferRequest, form: Form) -> dict[str, bool]:
     wanted: dict[str, bool] = {}
     for output in request.outputs or []:
         if output.name not in available or output.name in wanted:
+            hint = " It needs the input dt." * (output.name in ("history", "dissipation") and not form.is_step)
             raise InvalidRequest(
-                f"Given {form.given}, ask at most once for each of {', '.join(available)}: not {output.name}."
+                f"Given {form.given}, ask at most once for each of {', '.join(available)}: not {output.name}.{hint}"
             )
         choice = output.parameters.binary_data if output.parameters else None
         wanted[output.name] = default if choice is None else choice

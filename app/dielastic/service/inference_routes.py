@@ -6,7 +6,6 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Request, Response
 
 from dielastic import __version__
-from dielastic.arrays import SHAPES
 from dielastic.client.inference_protocol import (
     FORMS,
     HEADER_LENGTH,
@@ -17,8 +16,7 @@ from dielastic.client.inference_protocol import (
     header,
     raw,
 )
-from dielastic.compiler.forms import inputs_of
-from dielastic.engine.evaluator import output_names
+from dielastic.compiler.forms import inputs_of, outputs_of
 from dielastic.service import openapi
 from dielastic.service.evaluation import service_of
 from dielastic.service.gateway import Exchange
@@ -78,7 +76,10 @@ async def infer_version(name: Name, version: Version, request: Request) -> Respo
 
 @_get(_MODEL)
 async def model_metadata(name: Name, request: Request) -> ModelMetadata:
-    """The tensors of the form given d0. Send e0 in place of d0 to get d0 in place of e0."""
+    """The tensors of the form given d0. Send e0 in place of d0 to get d0 in place of e0.
+
+    A model with relaxation times lists those of a time step.
+    """
     return _metadata(request, name, None)
 
 
@@ -99,19 +100,25 @@ async def version_ready(name: Name, version: Version, request: Request) -> Model
 
 def _metadata(request: Request, name: str, version: str | None) -> ModelMetadata:
     card = service_of(request).registry.get(name, version).card
+    form = FORMS[0]._replace(history=card.history_size or None)
     inputs, outputs = (
-        [TensorMetadata(name=n, datatype="BOOL" if n == "in_range" else "FP64", shape=[-1, *SHAPES[n]]) for n in names]
-        for names in (inputs_of(FORMS[0]), output_names(FORMS[0]))
+        [_tensor_metadata(*each) for each in shapes.items()]
+        for shapes in (inputs_of(form), outputs_of(form) | {"in_range": ()})
     )
     return ModelMetadata(name=name, versions=[card.version], platform="onnx_onnxv1", inputs=inputs, outputs=outputs)
+
+
+def _tensor_metadata(name: str, shape: tuple[int, ...]) -> TensorMetadata:
+    datatype = "BOOL" if name == "in_range" else "FP64"
+    return TensorMetadata(name=name, datatype=datatype, shape=[1] if name == "dt" else [-1, *shape])
 
 
 async def _infer(request: Request, name: str, version: str | None) -> Response:
     service = service_of(request)
     model = service.registry.get(name, version)
     length, max_points = request.headers.get(HEADER_LENGTH), service.settings.max_points
-    read = partial(read_inference, name=name, version=model.card.version, header_length=length, max_points=max_points)
-    inference = await service.parse(request, read)
+    read = partial(read_inference, card=model.card, header_length=length, max_points=max_points)
+    inference = await service.parse(request, read, model.card.history_size)
     results = await service.evaluate(request, model, inference.states)
     message = {
         "model_name": name,

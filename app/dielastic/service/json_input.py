@@ -10,6 +10,7 @@ import numpy as np
 import orjson
 
 from dielastic.arrays import Array
+from dielastic.engine.states import check_history_rows
 from dielastic.errors import InvalidRequest, TooLarge, brief
 
 # Parsed JSON takes up to 40 times its size, so a larger body is measured before it is parsed.
@@ -23,10 +24,10 @@ def check_points(points: int, max_points: int) -> None:
         raise TooLarge(f"The batch has {points} points or more, and the limit is {max_points}. Split the batch.")
 
 
-def parse_object(body: bytearray, max_points: int) -> dict[str, Any]:
+def parse_object(body: bytearray, max_points: int, history_size: int = 0) -> dict[str, Any]:
     if len(body) > _SAFE_BYTES:
         commas = body.count(b",")
-        check_points((commas - _SPARE) // _numbers_per_state(body), max_points)
+        check_points((commas - _SPARE) // _numbers_per_state(body, history_size), max_points)
         if body.count(b"[") + body.count(b"{") > commas + _SPARE:
             raise InvalidRequest("The body is nested too deeply to be a batch of states.")
     encoding = json.detect_encoding(bytes(body[:4]))
@@ -39,11 +40,14 @@ def parse_object(body: bytearray, max_points: int) -> dict[str, Any]:
     return message
 
 
-def _numbers_per_state(body: bytearray) -> int:
-    """At most: F, the field, and an orientation if the body names one."""
+def _numbers_per_state(body: bytearray, history_size: int) -> int:
+    """At most: F, the field, and whatever else the body names. An empty history takes a comma too."""
+    return 12 + 9 * _names(body, "orientation") + max(history_size, 1) * _names(body, "history")
+
+
+def _names(body: bytearray, key: str) -> bool:
     # Inside its quotes, the little-endian spelling is also a part of the big-endian one.
-    is_oriented = any("orientation".encode(each) in body for each in ("utf-8", "utf-16-le", "utf-32-le"))
-    return 21 if is_oriented else 12
+    return any(key.encode(each) in body for each in ("utf-8", "utf-16-le", "utf-32-le"))
 
 
 def to_array(values: Any, name: str, shape: tuple[int, ...]) -> Array:
@@ -59,6 +63,18 @@ def to_array(values: Any, name: str, shape: tuple[int, ...]) -> Array:
     if countOf(map(type, flat), float) < len(flat) and not set(map(type, flat)) <= _NUMBERS:
         raise _refusal(values, name, shape)
     return np.frombuffer(struct.Struct(f"{len(flat)}d").pack(*flat)).reshape(len(values), *shape)
+
+
+def to_duration(value: Any) -> float:
+    if type(value) not in _NUMBERS:
+        raise InvalidRequest(f"dt must be one number for all states, in seconds, but it is {_kind(value)}.")
+    return float(value)
+
+
+def to_history(values: Any, size: int) -> Array:
+    if type(values) is list:
+        check_history_rows(values, size)
+    return to_array(values, "history", (size,))
 
 
 def _refusal(values: list[Any], name: str, shape: tuple[int, ...]) -> InvalidRequest:

@@ -17,7 +17,7 @@ from dielastic.experiments.load_path import MAX_LENGTH
 from dielastic.experiments.simulation import as_message
 from dielastic.service import openapi
 from dielastic.service.evaluation import service_of
-from dielastic.service.json_input import check_points, parse_object, to_array
+from dielastic.service.json_input import check_points, parse_object, to_array, to_duration, to_history
 from dielastic.service.replies import json_reply
 from dielastic.service.schemas import (
     EvaluateReply,
@@ -117,7 +117,9 @@ async def download_model(name: Name, request: Request) -> Response:
 async def _answer(request: Request, name: str, form: Form) -> Response:
     service = service_of(request)
     model = service.registry.get(name)
-    states = await service.parse(request, partial(_read_states, form=form, max_points=service.settings.max_points))
+    size = model.card.history_size
+    read = partial(_read_states, form=form, max_points=service.settings.max_points, history_size=size)
+    states = await service.parse(request, read, size)
     outputs = await service.evaluate(request, model, states)
     return json_reply({"model": name, "version": model.card.version} | outputs, outputs.values())
 
@@ -133,8 +135,8 @@ def _read_path(body: bytearray, max_points: int) -> Legs:
     return parse_legs(message["path"], min(max_points, _MAX_PATH_STATES), _MAX_PATH_SWEEPS)
 
 
-def _read_states(body: bytearray, form: Form, max_points: int) -> States:
-    message, keys = parse_object(body, max_points), _KEYS[form]
+def _read_states(body: bytearray, form: Form, max_points: int, history_size: int) -> States:
+    message, keys = parse_object(body, max_points, history_size), _KEYS[form]
     for key in message:
         if key not in keys:
             hint = " To give e0, post to evaluate-at-field." if key == "e0" else ""
@@ -148,7 +150,10 @@ def _read_states(body: bytearray, form: Form, max_points: int) -> States:
     shapes = inputs_of(form._replace(oriented=True))
     inputs = {name: _read_input(message[name], name, shape) for name, shape in shapes.items() if name in message}
     check_points(len(inputs["F"]), max_points)
-    return States.of(form._replace(tangent=tangent), inputs["F"], inputs.get(form.given), inputs.get("orientation"))
+    states = States.of(form._replace(tangent=tangent), inputs["F"], inputs.get(form.given), inputs.get("orientation"))
+    dt = to_duration(message["dt"]) if "dt" in message else None
+    history = to_history(message["history"], history_size) if "history" in message else None
+    return states.in_step(history_size, dt, history)
 
 
 def _read_input(values: Any, name: str, shape: tuple[int, ...]) -> Array:

@@ -15,7 +15,7 @@ _ERRORS = {
     401: "The API key is missing or wrong.",
     404: "No such model. The message lists the models.",
     413: "Too many points, or too large a body. The message gives the limit.",
-    422: "A malformed request, an inadmissible state, or a field for which no d0 or no thickness was found.",
+    422: "A malformed request or history, an inadmissible state, or a field for which no d0 or no thickness was found.",
     503: "The queue is full. Try again after Retry-After seconds.",
 }
 BINARY = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}

@@ -5,6 +5,7 @@ import stat
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 
 from dielastic.bundled import model_paths
@@ -64,7 +65,8 @@ class Registry:
                 raise InvalidFile(f"it is not a readable, regular file of at most {MAX_FILE_BYTES} bytes.")
             model = Model(self._read(name, path), name, self._threads, self._engine)
             if last:  # It goes on answering meanwhile.
-                model._prepare(last._prepared_forms())
+                size = model.card.history_size
+                model._prepare(form._replace(history=size) if form.is_step else form for form in last._prepared_forms())
         except (InvalidFile, NotCompiled) as error:
             if not (unchanged and name in self._unread):
                 outcome = f"Version {last.card.version} goes on serving." if last else "It is not served."
@@ -83,11 +85,11 @@ class Registry:
 
     def _prepare_one(self) -> bool:
         """Compile a form that no request has needed yet, if there is one."""
-        for form in USUAL_FORMS:
-            for model in self.models.values():
-                if not model._is_prepared(form):
-                    model._prepare([form])
-                    return True
+        for is_step, usual, model in product((False, True), USUAL_FORMS, self.models.values()):
+            form = usual._replace(history=model.card.history_size) if is_step else usual
+            if not model._is_prepared(form):
+                model._prepare([form])
+                return True
         return False
 
     @contextmanager

@@ -31,6 +31,16 @@ class _Request(BaseModel):
         default_factory=list,
         description="A rotation for each F, or one for all. Its columns are the model's axes in the global frame.",
     )
+    dt: float = Field(
+        default_factory=float,
+        ge=0,
+        description="The seconds of a time step that ends at these states. If left out, the material is fully relaxed.",
+    )
+    history: list[list[float]] = Field(
+        default_factory=list,
+        description="For each F, the history_size numbers that the last converged step returned. It needs dt. "
+        "If left out, the step starts at rest.",
+    )
 
 
 class EvaluateRequest(_Request):
@@ -72,6 +82,13 @@ class _Reply(BaseModel):
         description="The energy's second derivative by F11, F12, …, F33 and the given field. Only if asked for.",
     )
     in_range: list[bool] = Field(description="False where a state is outside the calibration range.")
+    history: list[list[float]] = Field(
+        default_factory=list, description="What to send with the next step, once this one has converged. Only with dt."
+    )
+    dissipation: list[float] = Field(
+        default_factory=list,
+        description="The energy lost in this step, for each unit of reference volume. Only with dt.",
+    )
 
 
 class EvaluateReply(_Reply):

@@ -13,6 +13,12 @@ from dielastic.service.root_path import tidy_root
 
 # One state as JSON with 17 digits, indented by four, is just under this. So is one with an orientation, not indented.
 BYTES_PER_POINT = 640
+# A number of a history as JSON: a sign, 17 digits, an exponent, a comma and a space.
+_BYTES_PER_NUMBER = 26
+
+
+def _bytes_per_state(history_size: int) -> int:
+    return BYTES_PER_POINT + _BYTES_PER_NUMBER * history_size
 
 
 class Settings(BaseSettings):
@@ -30,9 +36,12 @@ class Settings(BaseSettings):
     allow_origin: str = ""  # Joined by commas.
     api_key: SecretStr | None = None
 
-    @property
-    def max_body(self) -> int:
-        return 2**20 + BYTES_PER_POINT * self.max_points
+    def max_body(self, history_size: int) -> int:
+        return 2**20 + _bytes_per_state(history_size) * self.max_points
+
+    def queued(self, states: int, history_size: int) -> int:
+        """The points that these states hold in the queue. A history counts too, but an empty queue takes any batch."""
+        return min(states * _bytes_per_state(history_size) // BYTES_PER_POINT, self.queue_points)
 
     @property
     def queue_points(self) -> int:
