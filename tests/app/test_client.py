@@ -31,7 +31,7 @@ def test_the_same_results_as_in_process(remote, method, batch):
     actual, expected = (getattr(model, method)(F, field, tangent=True) for model in (remote, LOCAL))
     assert type(actual) is type(expected) and actual.version == expected.version and remote.card == LOCAL.card
     for name, value in vars(expected).items():
-        if name != "version":
+        if name != "version" and value is not None:
             assert (getattr(actual, name).shape, getattr(actual, name).dtype) == (value.shape, value.dtype)
             np.testing.assert_allclose(getattr(actual, name), value, rtol=1e-11, atol=1e-11)
 

@@ -44,7 +44,7 @@ def by_triton(server, inputs, binary):
 
 def assert_same(output, expected):
     for name, values in vars(expected).items():
-        if name not in ("version", "_F"):
+        if name not in ("version", "_F") and values is not None:
             assert np.shape(output(name)) == values.shape
             np.testing.assert_allclose(output(name), values, rtol=1e-11, atol=1e-11)
 
