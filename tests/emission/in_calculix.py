@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 import dielastic
 from dielastic.emission.targets import emit
+from tests.support import creeping_block
 from tests.support.dielectrics import rubber
 from tests.support.networks import TILTED_AXES, model_of
 from tests.support.processes import ROOT, run, succeed
@@ -31,12 +32,21 @@ NEO_HOOKE = {
     "layers": [{"weight": [[0.05]], "bias": [0.0]}],
     "volumetric": {"kind": "nearly_incompressible", "alpha": 1.0},
 }
+NETWORKS = {
+    "neo": NEO_HOOKE,
+    "creeping": creeping_block.NETWORK,
+    # Its instant response from rest is that of `neo`.
+    "maxwell": NEO_HOOKE
+    | {"layers": [{"weight": [[0.01]], "bias": [0.0]}], "linear": {"M1": 0.04}, "relaxation_times": [0.1]},
+}
 BUILT_IN = "*HYPERELASTIC, NEO HOOKE\n0.05, 1."
 
 
 @cache
 def model(name):
-    return model_of(NEO_HOOKE) if name == "neo" else rubber(name) if name in ("SI", "MPa") else dielastic.load(name)
+    if name in NETWORKS:
+        return model_of(NETWORKS[name])
+    return rubber(name) if name in ("SI", "MPa") else dielastic.load(name)
 
 
 @pytest.fixture(scope="module")
@@ -74,8 +84,8 @@ def listed(values):
     return ", ".join(f"{each:.13g}" for each in np.ravel(values))
 
 
-def user(constants=E0):
-    return f"*USER MATERIAL, CONSTANTS={len(constants)}\n{listed(constants)}\n*DEPVAR\n1"
+def user(constants=E0, states=1):
+    return f"*USER MATERIAL, CONSTANTS={len(constants)}\n{listed(constants)}\n*DEPVAR\n{states}"
 
 
 def block(material, orientation=None, increment=1 / INCREMENTS, move=MOVE):
@@ -272,15 +282,52 @@ def test_a_block_pushed_through_itself_never_converges(ccx):
     assert job.times[-1] < 1 / 1.5
 
 
+def eigenvalues(job):
+    found = re.findall(r"^ +[1-4] +(\S+)(?: +\S+){3}\n", job.dat.split("E I G E N")[1], re.M)
+    assert len(found) == 4
+    return np.array(found, float)
+
+
 def test_frequencies_about_a_loaded_state_are_those_of_the_built_in_law(ccx):
     step = "*STEP, PERTURBATION\n*FREQUENCY\n4\n*EL PRINT, ELSET=EALL\nS\n*END STEP\n"
     ours, theirs = (ccx("neo", block(each) + step) for each in (user([0, 0, 0]), BUILT_IN))
-    eigenvalues = [
-        re.findall(r"^ +[1-4] +(\S+)(?: +\S+){3}\n", job.dat.split("E I G E N")[1], re.M) for job in (ours, theirs)
-    ]
-    assert np.shape(eigenvalues) == (2, 4)
-    assert difference(*np.array(eigenvalues, float)) < 1e-6
+    assert difference(eigenvalues(ours), eigenvalues(theirs)) < 1e-6
     assert np.isnan(table(ours, "stresses")[:, 1:]).all()
+
+
+def creep(orientation, hold):
+    """The force rises in one step, and is held in a second. `hold` has that step's controls."""
+    force, rise = creeping_block.nodal_force(MESH), creeping_block.RISE
+    lines = [
+        block(user(creeping_block.FIELD, 19), orientation).split("*STATIC")[0] + "*STATIC",
+        f"{rise / 4}, {rise}, 1e-5, {rise / 4}\n*CLOAD",
+        *(f"{node + 1}, {k + 1}, {force[k]:.13g}" for node in TOP for k in range(3)),
+        # Only a step's end is printed, for which CalculiX calls the material once more.
+        "*TEMPERATURE\nNALL, 1.\n*NODE PRINT, NSET=NALL, FREQUENCY=1000\nU\n*END STEP",
+        f"*STEP, NLGEOM\n{hold}*STATIC\n2., {creeping_block.END - rise}, 1e-5, 2.\n*END STEP\n",
+    ]
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize("system", ["none", "rectangular"])
+@pytest.mark.parametrize("cut", [False, True])
+def test_a_block_creeps_as_in_felupe(ccx, system, cut):
+    card, axes = ORIENTATIONS[system]
+    # With at most three iterations, the hold's first increment is cut.
+    job = ccx("creeping", creep(card, "*CONTROLS, PARAMETERS=TIME INCREMENTATION\n3, 3, 9, 3, 10, 4, , 9\n" * cut), 2)
+    assert job.code == 0, job.log
+    _, moved = creeping_block.in_felupe(model("creeping"), MESH, job.times, axes(None))
+    error = difference(table(job, "displacements"), moved[-1])
+    print(f"\ncreep, {system}: u {error:.1e}, {job.iterations} iterations to {job.times}")
+    assert (len(job.iterations) > len(job.times)) == cut
+    assert error < 1e-6 and job.times[-1] == creeping_block.END
+
+
+def test_frequencies_take_the_instant_stiffness(ccx):
+    step = "*STEP, PERTURBATION\n*FREQUENCY\n4\n*END STEP\n"
+    decks = {"maxwell": user([0, 0, 0], 13), "neo": BUILT_IN}
+    jobs = [ccx(name, block(each, move=0 * MOVE) + step) for name, each in decks.items()]
+    assert difference(*map(eigenvalues, jobs)) < 1e-6
 
 
 BUCKLE = f"*STEP, PERTURBATION\n*BUCKLE\n2\n*CLOAD\n{MESH.npoints // 2}, 3, -1e4\n*END STEP\n"

@@ -1,7 +1,6 @@
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 
 import felupe
 import numpy as np
@@ -16,7 +15,7 @@ from tests.support.emitted import compile_quietly
 from tests.support.networks import TILTED, TILTED_AXES, TRANSVERSE, central_differences, model_of, network, states
 from tests.support.processes import ROOT
 from tests.support.tools import tool
-from tests.support.twisted_block import STEPS, in_fedoo, in_felupe
+from tests.support.twisted_block import STEPS, in_fedoo, in_felupe, is_quadratic
 from tests.support.umat import COMPONENTS
 
 FIELD = np.array([0.02, -0.03, 0.05])
@@ -289,11 +288,6 @@ def test_the_head_says_what_the_umat_cannot_mend(umats):
     head = " ".join(umats["laminate"].library.with_suffix(".f").read_text().split("\n\n")[0].replace("!", "").split())
     for words in ("only approximate", "keeps the volume", "current volume", "STATEV(2:7)", "CONSTANTS=0", "CalculiX"):
         assert words in head
-
-
-def is_quadratic(residuals):
-    """Each is near the square of the last, down to rounding."""
-    return all(after <= max(2 * before**2, 1e-13) for before, after in pairwise(residuals))
 
 
 @pytest.mark.parametrize("name", ["laminate", "tilted"])

@@ -11,7 +11,7 @@ import pytest
 import dielastic
 from dielastic.emission.targets import emit
 from tests.support.emitted import shared_library
-from tests.support.networks import TILTED_AXES, assert_close, central_differences, model_of, network, states
+from tests.support.networks import TILTED_AXES, assert_close, central_differences, model_of, network, states, viscous
 from tests.support.processes import ROOT, run
 
 I, J = np.array([(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)]).T
@@ -145,6 +145,21 @@ def refusal(library, *arguments, **keys):
 )
 def test_what_it_cannot_do_is_refused(library, keys, message):
     assert message in refusal(library, SHEARED, **keys)
+
+
+def test_a_step_goes_from_xstateini_to_xstate(tmp_path):
+    model = model_of(viscous((0.5,), (2,)), "onnxruntime")
+    library, start = built(model, tmp_path), np.zeros((13, 4, 2))
+    start[1:, 2, 1] = history = model.evaluate(SHEARED.T, dt=0.2).history
+    state = {"nstate": 13, "xstateini": start, "xstate": np.full_like(start, 7)}
+    for dt, keys in ((0.5, {}), (0, {"ielas": 1, "xokl": SHEARED})):
+        result = umat(library, SHEARED, [0, 0, 0], TILTED_AXES, **state, **keys)
+        expected = model.evaluate_at_field(SHEARED, [0, 0, 0], orientation=TILTED_AXES, dt=dt, history=history)
+        assert_close([result.stre], [np.linalg.solve(SHEARED, expected.P)[I, J]])
+        assert_close([result.xstate[1:, 2, 1]], [expected.history if dt else history])
+    assert (umat(library, -SHEARED, **state).xstate[1:, 2, 1] == history).all()
+    assert "*DEPVAR of 13" in refusal(library, SHEARED)
+    assert "no material could have" in refusal(library, SHEARED, **state | {"xstateini": start - 2})
 
 
 def test_a_field_on_a_mechanical_model_is_refused(tmp_path):

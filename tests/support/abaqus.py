@@ -26,7 +26,7 @@ def straight(*corners, increments=40):
     return np.concatenate([[I], *legs])
 
 
-def driven(umat, path, props, state=(0,), orientation=None):
+def driven(umat, path, props, state=(0,), orientation=None, dt=0):
     """The last stress, as printed and as a global tensor, and the state variables after each increment.
 
     The temperature is 1. The axes of an `orientation` turn by each increment's spin, integrated by the midpoint rule
@@ -43,6 +43,7 @@ def driven(umat, path, props, state=(0,), orientation=None):
             "DFGRD0": last.T @ before @ last,
             "DSTRAN": (frame.T @ strain @ frame * (2 - I))[COMPONENTS[6]],
             "DROT": turn,
+            "DTIME": dt,
         }
         out = umat(frame.T @ after @ frame, props, TEMP=1, STATEV=states[-1], NSTATV=len(state), **given)
         assert out.PNEWDT > 1

@@ -3,6 +3,7 @@
 import ctypes
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
 import numpy as np
 
@@ -34,37 +35,54 @@ def fortran_bridge(names):
     """Gives each module's subroutines the interface of the C functions."""
     lines = []
     for name in names:
+        lines += [
+            f"module {name}_bridge",
+            "use iso_c_binding",
+            f"use {name}",
+            f"integer(c_int), bind(C) :: {name}_history_size = history_size",
+            "end module",
+        ]
         for entry, form in FORMS.items():
             n, size, vector = (2, 5, "") if form.membrane else (3, 12, "(3)")
-            for suffix, R in (("", ""), ("_oriented", "R, ")):
+            for (suffix, R), step in product((("", ""), ("_oriented", "R, ")), ("", "_step")):
                 rest = "conjugate, thickness" if form.membrane else "conjugate"
+                start, end = ("dt, old, ", ", new, lost") if step else ("", "")
                 lines += [
-                    f"function {name}_{entry}{suffix}(F, given, {R}energy, P, {rest}, T) bind(C) result(status)",
+                    f"function {name}_{entry}{suffix}{step}(F, given, {R}{start}energy, P, {rest}, T{end}) &",
+                    "bind(C) result(status)",
                     "use iso_c_binding",
                     f"use {name}",
                     f"real(c_double){', value' * form.membrane} :: given{vector}",
                     f"real(c_double) :: F({n},{n}), P({n},{n}), energy, conjugate{vector}",
                     *["real(c_double) :: thickness"] * form.membrane,
                     *["real(c_double) :: R(3,3)"] * bool(R),
+                    *["real(c_double), value :: dt", "real(c_double) :: old(*), new(*), lost"] * bool(step),
                     f"real(c_double), optional :: T({size},{size})",
                     "integer(c_int) :: status",
-                    f"call {entry}(transpose(F), given, energy, P, {rest}, status, T{', transpose(R)' * bool(R)})",
+                    f"call {entry}{step}(transpose(F), given, {start}energy, P, {rest}{end}, status, &",
+                    f"T{', transpose(R)' * bool(R)})",
                     "P = transpose(P)",
                     "end function",
                 ]
     return "\n".join(lines) + "\n"
 
 
-def call(library, name, entry, F, field, tangent=True, orientation=None):
+def call(library, name, entry, F, field, tangent=True, orientation=None, dt=None, history=None):
     """The outputs by name, and the statuses."""
-    form = FORMS[entry]._replace(tangent=tangent)
-    function = getattr(library, f"{name}_{entry}{'' if orientation is None else '_oriented'}")
+    form = FORMS[entry]._replace(history=None if dt is None else history.shape[1])
+    function = getattr(library, f"{name}_{entry}{'_oriented' * (orientation is not None)}{'_step' * form.is_step}")
     outputs = {key: np.full((len(F), *shape), 7.0) for key, shape in outputs_of(form).items()}
-    F, field, *turns = (np.ascontiguousarray(each, float) for each in (F, field, orientation) if each is not None)
+    given = (F, field, orientation, None if dt is None else np.full(len(F), dt), history)
+    inputs = [np.ascontiguousarray(each, float) for each in given if each is not None]
+
+    def pointer(array, at):
+        return ctypes.c_void_p(array[at:].ctypes.data)
 
     def status(at):
-        pointers = [ctypes.c_void_p(each[at:].ctypes.data) for each in (F, field, *turns, *outputs.values())]
-        pointers[1] = ctypes.c_double(field[at]) if form.membrane else pointers[1]
-        return function(*pointers, *[None] * (not tangent))
+        return function(
+            *(ctypes.c_double(each[at]) if each.ndim == 1 else pointer(each, at) for each in inputs),
+            *(pointer(each, at) if tangent or key != "tangent" else None for key, each in outputs.items()),
+        )
 
-    return outputs, np.array([status(at) for at in range(len(F))])
+    statuses = np.array([status(at) for at in range(len(F))])
+    return {key: each for key, each in outputs.items() if tangent or key != "tangent"}, statuses

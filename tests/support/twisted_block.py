@@ -1,6 +1,7 @@
 """A unit cube, clamped at both ends, under a field that grows with the load, in two solvers."""
 
 import warnings
+from itertools import pairwise
 
 import felupe
 import numpy as np
@@ -20,6 +21,28 @@ def top_displacement(points):
     return turn.apply(points - centre) + centre + [0.5, 0.1, 0] - points
 
 
+def is_quadratic(residuals):
+    """Each is near the square of the last, down to rounding."""
+    return all(after <= max(2 * before**2, 1e-13) for before, after in pairwise(residuals))
+
+
+def fedoo_problem(material, mesh, state_variables=0):
+    """It, and where it will keep the residuals of each attempt, by the attempt's start and length."""
+
+    class Problem(fedoo.problem.NonLinear):
+        def compute_nr_error(self):
+            residuals.setdefault((self.time, self.dtime), []).append(error := super().compute_nr_error())
+            return error
+
+    fedoo.ModelingSpace("3D")
+    residuals, law = {}, MechanicalUMAT(material, n_statev=state_variables, use_elastic_tangent=False)
+    equilibrium = fedoo.weakform.StressEquilibrium(law, nlgeom="UL")
+    equilibrium.corate = "jaumann"
+    problem = Problem(fedoo.Assembly.create(equilibrium, fedoo.Mesh(mesh.points.copy(), mesh.cells, "hex8")))
+    problem.set_nr_criterion("Force", tol=1e-11)
+    return problem, residuals
+
+
 def in_fedoo(umat, mesh, props):
     """The displacements, the nodal forces, and each increment's residuals. The temperature is the time."""
 
@@ -31,21 +54,11 @@ def in_fedoo(umat, mesh, props):
         tangent = np.stack([each.DDSDDE for each in results], axis=-1) * np.linalg.det(F1)
         return np.array([each.STRESS for each in results]).T, statev, work, np.asfortranarray(tangent)
 
-    class Problem(fedoo.problem.NonLinear):
-        def compute_nr_error(self):
-            residuals.setdefault(self.time, []).append(error := super().compute_nr_error())
-            return error
-
-    fedoo.ModelingSpace("3D")
-    residuals, law = {}, MechanicalUMAT(material, use_elastic_tangent=False)
-    equilibrium = fedoo.weakform.StressEquilibrium(law, nlgeom="UL")
-    equilibrium.corate = "jaumann"
-    problem = Problem(fedoo.Assembly.create(equilibrium, fedoo.Mesh(mesh.points.copy(), mesh.cells, "hex8")))
+    problem, residuals = fedoo_problem(material, mesh)
     bottom, top = (np.flatnonzero(mesh.z == height) for height in (0, 1))
     problem.bc.add("Dirichlet", bottom, "Disp", 0)
     for axis, values in zip("XYZ", top_displacement(mesh.points[top]).T, strict=True):
         problem.bc.add("Dirichlet", top, f"Disp{axis}", values)
-    problem.set_nr_criterion("Force", tol=1e-11)
     problem.nlsolve(dt=1 / STEPS, tmax=1, update_dt=False, print_info=0)
     return problem.get_disp().T, problem.get_ext_forces("Disp").T, list(residuals.values())
 

@@ -7,6 +7,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dielastic.adapter.stepping import Clock, step_of, variable_count, variables_after
 from dielastic.adapter.view import view_of
 from dielastic.arrays import Array, Mask
 from dielastic.console import log
@@ -59,6 +60,8 @@ class FelupeMaterial(_Material):
     `d0` or `e0` is a prescribed field: three numbers, or an array of shape (3, points, cells). Either may be
     reassigned between load steps, or ramped by a `Step`. FElupe puts the batch last, so F has shape
     (3, 3, points, cells). `orientation` is one rotation whose columns are the model's axes, or has that shape too.
+
+    A model with relaxation times is relaxed, unless each solve takes `dt` seconds or a `Step` ramps `clock`.
     """
 
     def __init__(
@@ -68,10 +71,12 @@ class FelupeMaterial(_Material):
         d0: ArrayLike | None = None,
         e0: ArrayLike | None = None,
         orientation: ArrayLike | None = None,
+        dt: float | None = None,
     ) -> None:
         self.model, self.d0, self.e0, self.orientation = model, d0, e0, orientation
-        # FElupe reads the shapes of the kinematics and of the state variables, of which there are none, from this.
-        self.x = [np.eye(3), np.zeros(0)]
+        self.dt, self.clock = dt, Clock()
+        # FElupe reads the shapes of the kinematics and of the state variables from this.
+        self.x = [np.eye(3), np.zeros(variable_count(model.card.history_size))]
         self.kwargs: dict[str, Any] = {}
         self._in_range, self._was_chunk = np.ones(0, bool), False
         self._checkpoint: Fields | None = None
@@ -99,7 +104,8 @@ class FelupeMaterial(_Material):
 
     def gradient(self, x: Sequence[Array]) -> list[Array]:
         """P, and the state variables."""
-        return [np.moveaxis(self._evaluate(x, tangent=False).P, (-2, -1), (0, 1)), x[-1]]
+        result = self._evaluate(x, tangent=False)
+        return [np.moveaxis(result.P, (-2, -1), (0, 1)), variables_after(x[-1], result.history, self.dt, self.clock)]
 
     def hessian(self, x: Sequence[Array]) -> list[Array]:
         """A[i, J, k, L] = ∂P_iJ/∂F_kL"""
@@ -119,6 +125,8 @@ class FelupeMaterial(_Material):
 
     def restore(self, checkpoint: Fields) -> None:
         self.d0, self.e0 = self._checkpoint = checkpoint
+        if self.dt and self.model.card.history_size:
+            log.warning("Each part of a cut substep takes the whole dt. Ramp the material's clock instead.")
 
     def _at_one_point(self) -> "FelupeMaterial":
         if self.orientation is None or (turns := np.asarray(self.orientation)).ndim <= 2:
@@ -135,11 +143,13 @@ class FelupeMaterial(_Material):
         F, is_chunk = _batch_first(x[0]), _is_chunk(x[-1])
         batch, given, R = F.shape[:-2], self.d0 if self.e0 is None else self.e0, self.orientation
         field = _at_each_point(np.zeros(3) if given is None else given, "field", (3,), batch, is_chunk)
-        turned = {} if R is None else {"orientation": _at_each_point(R, "orientation", (3, 3), batch, is_chunk)}
+        options = step_of(x[-1], self.model.card.history_size, self.dt, self.clock)
+        if R is not None:
+            options["orientation"] = _at_each_point(R, "orientation", (3, 3), batch, is_chunk)
         method = self.model.evaluate if self.e0 is None else self.model.evaluate_at_field
         before_update, self._before_update = self._before_update, None
         try:
-            result = method(F, field, tangent, **turned)
+            result = method(F, field, tangent, **options)
         except ArithmeticError:
             # A cutback evaluates the restored solid before it restores this material, and would fail again there.
             if before_update is not None:
@@ -155,6 +165,10 @@ class _Sum(_Material):
     def __init__(self, material: _Material, other: Any) -> None:
         import felupe
 
+        if all(hasattr(each, "x") and np.size(each.x[-1]) for each in (material, other)):
+            raise InvalidRequest(
+                "FElupe gives a sum one set of state variables, and both these materials have their own."
+            )
         self._sum = felupe.CompositeMaterial(material, other)
         self._sum.chunksize = None
         self.materials, self.x, self.kwargs = self._sum.materials, self._sum.x, self._sum.kwargs

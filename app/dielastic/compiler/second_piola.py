@@ -11,14 +11,15 @@ PAIRS = [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)]
 
 
 def second_piola(law: Law) -> Routine:
-    """From F, e0 along the model's axes, and an orientation, all row-major.
+    """From F, e0 along the model's axes, and an orientation, all row-major, and then dt and the history.
 
-    It returns S in the order of PAIRS, the upper triangle of the tensor ∂S/∂E column by column, and the status.
+    It returns S in the order of PAIRS, the upper triangle of the tensor ∂S/∂E column by column, the status, and
+    the history at the step's end.
     """
 
     def outputs(values: Values) -> list[Value]:
-        F, R = values[:9].reshape(3, 3), values[12:].reshape(3, 3)
-        result = response_of(law, Form("e0", True, oriented=True), F, product(R, values[9:12]), R)
+        F, R = values[:9].reshape(3, 3), values[12:21].reshape(3, 3)
+        result = response_of(law.in_step(values[21:]), Form("e0", True, oriented=True), F, product(R, values[9:12]), R)
         assert result.tangent is not None
         A, inverse = result.tangent[:9, :9].reshape(3, 3, 3, 3), cofactor(F).T * (1 / determinant(F))
         S, metric = product(inverse, result.P), product(inverse, inverse.T)
@@ -30,6 +31,6 @@ def second_piola(law: Law) -> Routine:
         numbers = [S[pair] for pair in PAIRS]
         numbers += (stiffness(*row, *column) for at, column in enumerate(PAIRS) for row in PAIRS[: at + 1])
         finite = ~result.converged | all_finite(numbers)
-        return [*numbers, status_of(replace(result, admissible=result.admissible & finite))]
+        return [*numbers, status_of(replace(result, admissible=result.admissible & finite)), *result.history]
 
-    return law.derived("second_piola", lambda: trace("second_piola", 21, outputs))
+    return law.derived("second_piola", lambda: trace("second_piola", 22 + law.history_size, outputs))

@@ -12,6 +12,7 @@ from dielastic.compiler.law import Law, Response
 from dielastic.compiler.legendre import at_solution
 from dielastic.compiler.orientation import out_of_model
 from dielastic.compiler.program import TINY, Routine, Value, Values, array, inner, iterate, trace
+from dielastic.history import PAIRS
 
 SOLID = [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)]
 PLANE_STRESS = [(0, 0), (1, 1), (0, 1)]
@@ -22,12 +23,13 @@ _POLAR_ITERATIONS, _LAST_POLAR_STEP = 30, 1e-9
 def spatial_routine(law: Law, plane_stress: bool) -> Routine:
     """From F, e0 for each unit of a driving variable t, t itself, whether the frame co-rotates, and an orientation.
 
-    Matrices are row-major, and e0 is along the model's axes. It returns the free energy for each unit of current
-    volume, the status, σ, ∂σ/∂t and the symmetric tangent, with the components of `SOLID` or `PLANE_STRESS`.
-    Plane stress reads only F11, F12, F21 and F22.
+    Then come F and the lost energy at the step's start, dt and the history. Matrices are row-major, and e0 is along
+    the model's axes. It returns the free energy, the status, σ, ∂σ/∂t and the symmetric tangent, with the components
+    of `SOLID` or `PLANE_STRESS`, and then the lost energy and the history at the step's end. Energies are for each unit
+    of current volume. Plane stress reads only F11, F12, F21 and F22.
     """
     name = "cauchy_plane_stress" if plane_stress else "cauchy_solid"
-    return law.derived(name, lambda: trace(name, 23, partial(_outputs, law, plane_stress)))
+    return law.derived(name, lambda: trace(name, 34 + law.history_size, partial(_outputs, law, plane_stress)))
 
 
 def axes_routine() -> Routine:
@@ -55,8 +57,8 @@ def _cross(a: Values, b: Values) -> Values:
 
 
 def _outputs(law: Law, plane_stress: bool, values: Values) -> list[Value]:
-    given, along_axes, (driver, corotated), axes = np.split(values, [9, 12, 14])
-    given, axes = given.reshape(3, 3), axes.reshape(3, 3)
+    given, along_axes, (driver, corotated), axes, before, (lost,), step = np.split(values, [9, 12, 14, 23, 32, 33])
+    given, axes, before, law = given.reshape(3, 3), axes.reshape(3, 3), before.reshape(3, 3), law.in_step(step)
     unit_field = product(axes, along_axes)
     if plane_stress:
         given[2] = given[:, 2] = array([driver * 0]) + np.array([0.0, 0.0, 1.0])
@@ -81,7 +83,18 @@ def _outputs(law: Law, plane_stress: bool, values: Values) -> list[Value]:
     entries = [*(kirchhoff[at] for at in pairs), *(slope[at] for at in pairs), *_jaumann(A, F, kirchhoff, pairs).flat]
     energy, *numbers = array([result.energy, *entries]) * per_volume
     admissible = result.admissible & is_stretch & (~result.converged | all_finite([energy, *numbers]))
-    return [energy, status_of(replace(result, admissible=admissible)), *numbers]
+    if law.history_size:
+        volume = _film_volume(before, step[1:], axes[2]) if plane_stress else determinant(before)
+        lost = (lost * volume + result.dissipation) * per_volume[0]
+    return [energy, status_of(replace(result, admissible=admissible)), *numbers, lost, *result.history]
+
+
+def _film_volume(F: Values, history: Values, normal: Values) -> Value:
+    """J at a step's start. The solver does not know the thickness, but normal · C̄⁻¹ normal is area² / J^(4/3)."""
+    area = F[0, 0] * F[1, 1] - F[0, 1] * F[1, 0]
+    across = 1 + inner(history[: len(PAIRS)], [normal[i] * normal[j] * (1 if i == j else 2) for i, j in PAIRS])
+    root = (area * area / across).sqrt()
+    return root * root.sqrt()
 
 
 def _jaumann(A: Values, F: Values, kirchhoff: Values, pairs: list[tuple[int, int]]) -> Values:

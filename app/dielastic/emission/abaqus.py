@@ -37,6 +37,12 @@ _USAGE = [
     "",
     "Abaqus itself has not run this UMAT. Check one element first.",
 ]
+_IN_TIME = [
+    "",
+    "This model depends on the rate, so give *DEPVAR of {last_history} or more. STATEV(2:{last_history}) is its "
+    "history, which starts at zero. The step's time is in seconds, in *STATIC too. SCD is the energy lost so far, "
+    "for each unit of current volume. With AXES = 1, a solid in shear is approximate even if it is isotropic.",
+]
 
 _UMAT = """\
 ! It is recursive so that no compiler keeps its arrays between threads.
@@ -54,8 +60,9 @@ DRPLDE(NTENS), DRPLDT, STRAN(NTENS), DSTRAN(NTENS), TIME(2), DTIME, TEMP, DTEMP,
 COORDS(3), DROT(3,3), PNEWDT, CELENT, DFGRD0(3,3), DFGRD1(3,3)
   logical, parameter :: electric = {electric}
   double precision, parameter :: identity(3,3) = reshape([1d0, 0d0, 0d0, 0d0, 1d0, 0d0, 0d0, 0d0, 1d0], [3, 3])
-  double precision :: constants(11), axes(10), driver, y(50)
-  integer :: variable, frame, n, j
+  integer, parameter :: history_size = {history_size}
+  double precision :: constants(11), axes(10), driver, history(history_size), y(51+history_size)
+  integer :: variable, frame, n, last, j
   type(ieee_status_type) :: callers
 
 ! The model computes both sides of each choice, and the side that it
@@ -67,6 +74,7 @@ COORDS(3), DROT(3,3), PNEWDT, CELENT, DFGRD0(3,3), DFGRD1(3,3)
 
   call check_element()
   call read_constants()
+  call read_history()
   call read_axes()
   driver = 0
   if (any(abs(constants(1:3)) > 0)) then
@@ -74,19 +82,25 @@ COORDS(3), DROT(3,3), PNEWDT, CELENT, DFGRD0(3,3), DFGRD1(3,3)
     if (variable > 0) driver = PREDEF(variable) + DPRED(variable)
   end if
 
-! y is the energy, the status, n stresses, their slopes, and DDSDDE.
+! y is the energy, the status, n stresses, their slopes and DDSDDE.
+! After y(last) come the lost energy and the history.
   n = merge(6, 3, NDI == 3)
-  call respond(DFGRD1, driver)
+  last = 2 + n * (n + 2)
+  call respond(DFGRD1, driver, DTIME)
   if (NSTATV > 0) STATEV(1) = merge(1d0, 0d0, y(2) < 0.5d0)
   DDSDDT = 0
   if (y(2) < 1.5d0) then
     SSE = y(1)
+    SCD = y(last+1)
+    STATEV(2:1+history_size) = y(last+2:last+1+history_size)
     STRESS = y(3:2+NTENS)
     if (variable == 0) DDSDDT = y(3+n:2+n+NTENS)
   else
-! Keep the last stress, and give the stiffness at rest.
+! Keep the last stress and history, and give the stiffness at rest.
     PNEWDT = min(PNEWDT, 0.25d0)
-    call respond(identity, 0d0)
+    if (history_size > 0) call check_history()
+    history = 0
+    call respond(identity, 0d0, 0d0)
     if (y(2) > 1.5d0) y = 0
   end if
   do j = 1, NTENS
@@ -97,16 +111,18 @@ COORDS(3), DROT(3,3), PNEWDT, CELENT, DFGRD0(3,3), DFGRD1(3,3)
   DRPLDT = 0
   call ieee_set_status(callers)
 
-! An elastic law has no use for these.
-  if (.false.) y(1) = SPD + SCD + STRAN(1) + TIME(1) + DTIME + COORDS(1) + DROT(1,1) + CELENT + NPT + LAYER + KSPT \
+! The model has no use for these.
+  if (.false.) y(1) = SPD + STRAN(1) + TIME(1) + COORDS(1) + DROT(1,1) + CELENT + NPT + LAYER + KSPT \
 + JSTEP(1) + KINC
 
 contains
 
-  recursive subroutine respond(F, t)
-    double precision, intent(in) :: F(3,3), t
-    double precision :: x(23)
-    x = [F(1,:), F(2,:), F(3,:), constants(1:3), t, merge(1d0, 0d0, frame == 1), axes(1:9)]
+  recursive subroutine respond(F, t, dt)
+    double precision, intent(in) :: F(3,3), t, dt
+    double precision :: x(34+history_size)
+    x(:23) = [F(1,:), F(2,:), F(3,:), constants(1:3), t, merge(1d0, 0d0, frame == 1), axes(1:9)]
+    x(24:34) = [DFGRD0(1,:), DFGRD0(2,:), DFGRD0(3,:), SCD, dt]
+    x(35:) = history
     if (NDI == 3) call {solid}(x, y)
     if (NDI == 2) call {plane_stress}(x, y)
   end subroutine respond
@@ -147,6 +163,24 @@ contains
       call refuse({axes_count})
     end if
   end subroutine read_constants
+
+! Abaqus passes the state variables of the increment's start.
+  recursive subroutine read_history()
+    if (history_size > 0 .and. NSTATV < 1 + history_size) then
+      call refuse({history_count})
+    else if (history_size > 0 .and. .not. DTIME >= 0) then
+      call refuse({backwards})
+    end if
+    history = STATEV(2:1+history_size)
+  end subroutine read_history
+
+! If it is inadmissible even at rest, no shorter increment will help.
+  recursive subroutine check_history()
+    call respond(identity, 0d0, 0d0)
+    if (nint(y(2)) == 2) then
+      call refuse({impossible})
+    end if
+  end subroutine check_history
 
 ! axes is the orientation, and then whether there is one.
   recursive subroutine read_axes()
@@ -202,6 +236,11 @@ _REFUSALS = {
     "axes in PROPS(6:11), or 3 for axes in STATEV({first_axis}:{last_axis}).",
     "axes_count": "PROPS(5) = 2 takes the axes from PROPS(6:11), and nothing else reads those. Give CONSTANTS=11 "
     "with PROPS(5) = 2, and CONSTANTS=5 otherwise.",
+    "history_count": "this model keeps its history in STATEV(2:{last_history}). Give *DEPVAR of {last_history} or "
+    "more, or of {last_axis} or more with PROPS(5) = 3.",
+    "backwards": "DTIME must be 0 or more, since this model depends on the rate.",
+    "impossible": "STATEV(2:{last_history}) hold a history that no material could have. Start them at zero. Axes for "
+    "PROPS(5) = 3 go in STATEV({first_axis}:{last_axis}).",
     "constant_axes": "PROPS(6:11) define no axes. Give two finite vectors that are neither zero nor parallel.",
     "state_count": "PROPS(5) = 3 takes the axes from STATEV({first_axis}:{last_axis}). Give *DEPVAR of {last_axis} "
     "or more.",
@@ -212,7 +251,7 @@ _REFUSALS = {
 
 def source(job: Job) -> str:
     solid, plane_stress = (spatial_routine(job.law, each) for each in (False, True))
-    axes, places = axes_routine(), _state_places(history_size=0)
+    axes, places = axes_routine(), _state_places(job.law.history_size)
     # Modules' names are global, and the `fortran` target's is the job's own.
     module = f"dielastic_umat_{job.name}"
     umat = _UMAT.format(
@@ -224,15 +263,16 @@ def source(job: Job) -> str:
         **places,
         **{key: _string(text.format(**places)) for key, text in _REFUSALS.items()},
     )
-    heading = [f"! {line}" for line in job.heading([text.format(**places) for text in _USAGE])]
+    usage = _USAGE + _IN_TIME * bool(job.law.history_size)
+    heading = [f"! {line}" for line in job.heading([text.format(**places) for text in usage])]
     lines = [*heading, "", *fortran.module(module, [solid, plane_stress, axes]), "", *umat.splitlines()]
     return fortran.laid_out(lines, fixed=True)
 
 
 def _state_places(history_size: int) -> dict[str, int]:
     """STATEV holds the range's flag, then the model's history, and then the two vectors of the axes."""
-    first_axis = 2 + history_size
-    return {"first_axis": first_axis, "last_axis": first_axis + 5}
+    last = 1 + history_size
+    return {"history_size": history_size, "last_history": last, "first_axis": last + 1, "last_axis": last + 6}
 
 
 def _string(text: str) -> str:

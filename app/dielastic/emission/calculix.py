@@ -12,7 +12,7 @@ _USAGE = [
     "  *USER MATERIAL, CONSTANTS=3",
     "  0., 0., 1.",
     "  *DEPVAR",
-    "  1",
+    "  {states}",
     "",
     "The constants are the field e0 for each unit of temperature, along the axes of the *ORIENTATION if there is "
     "one. Those are the model's axes too. For no field, give zeros. A fourth constant must be 0, for the "
@@ -24,6 +24,11 @@ _USAGE = [
     "",
     "Use *STEP, NLGEOM, and no *EXPANSION. The first state variable, if there is one, is 1 in the calibration "
     "range and 0 outside it. An inverted element or a failed solve cuts the increment.",
+]
+_IN_TIME = [
+    "",
+    "This model depends on the rate. State variables 2 to {states} are its history, which starts at zero. The step's "
+    "time is in seconds, in *STATIC too. *FREQUENCY takes the instant stiffness.",
 ]
 
 _MATERIAL = """
@@ -40,12 +45,14 @@ t1l, dtime, time, ttime, icmd, ielas, mi, nstate_, xstateini, xstate, stre, stif
   logical, parameter :: electric = {electric}
   integer, parameter :: long = selected_int_kind(18)
   double precision, parameter :: unit(3,3) = reshape([1, 0, 0, 0, 1, 0, 0, 0, 1], [3, 3])
-  double precision :: F(3,3), e0(3), R(3,3), y(28), penalty
+  integer, parameter :: history_size = {history_size}
+  double precision, parameter :: rest(history_size) = 0
+  double precision :: F(3,3), e0(3), R(3,3), dt, history(history_size), y(28+history_size), penalty
   integer :: constants, status
   logical :: modal
 
   ! This only keeps a compiler from warning of unused arguments.
-  if (.false.) write(*,*) emec0, voj, vj, dtime, ttime, icmd, xstateini(1,1,1), ipkon(1)
+  if (.false.) write(*,*) emec0, voj, vj, ttime, icmd, ipkon(1)
 
   constants = -kode - 100
   if (all(constants /= [0, 3, 4])) call refuse('give three constants: e0 for each unit of temperature.', \
@@ -83,17 +90,31 @@ t1l, dtime, time, ttime, icmd, ielas, mi, nstate_, xstateini, xstate, stre, stif
 '*BUCKLE, *EXPANSION or an initial strain.')
   end if
 
+  ! xstateini is from the increment's start, after a cut too. With
+  ! ielas = 1 no time passes, though *FREQUENCY and the start of
+  ! *DYNAMIC set dtime to 1.
+  if (history_size > 0 .and. nstate_ < 1 + history_size) call refuse('this model has a history.', \
+'Give *DEPVAR of {states} or more.')
+  history = xstateini(2:1+history_size,iint,iel)
+  dt = merge(0d0, dtime, ielas == 1)
+
   ! The stiffness is set whatever icmd is: C3D8R always reads it.
-  call second_piola([transpose(F), e0, transpose(R)], y)
+  call second_piola([transpose(F), e0, transpose(R), dt, history], y)
   status = nint(y(28))
+  if (status < 2 .and. ielas /= 1) history = y(29:)
   stre = y(1:6) - beta
   stiff = y(7:27)
 
+  if (status > 1 .and. history_size > 0) then
+    call second_piola([unit, 0d0, 0d0, 0d0, unit, 0d0, history], y)
+    if (nint(y(28)) == 2) call refuse('no material could have this history.', \
+'Start state variables 2 to {states} at zero.')
+  end if
   if (status > 1) then
     ! CalculiX heeds pnewdt only if the residual is large, and may
     ! factorise this stiffness first. So the stress is one that no
     ! neighbour balances, and the stiffness is positive definite.
-    call second_piola([unit, 0d0, 0d0, 0d0, unit], y)
+    call second_piola([unit, 0d0, 0d0, 0d0, unit, 0d0, rest], y)
     penalty = 1
     if (y(28) < 2) penalty = maxval(abs(y(7:27)))
     penalty = 1d3 * penalty * (2 + sin(dble(iel)))
@@ -109,6 +130,7 @@ t1l, dtime, time, ttime, icmd, ielas, mi, nstate_, xstateini, xstate, stre, stif
     stre = transfer(9221120237041090560_long, 1d0)
   else if (nstate_ > 0) then
     xstate(1,iint,iel) = merge(1d0, 0d0, status == 0)
+    xstate(2:1+history_size,iint,iel) = history
   end if
 
 contains
@@ -136,5 +158,7 @@ end subroutine umat_user
 def source(job: Job) -> str:
     # A program has one umat_user, so the module needs no name of its own, and cannot clash with one of CalculiX's.
     module = fortran.module("dielastic_calculix", [second_piola(job.law)])
-    material = _MATERIAL.format(electric=".true." if job.law.electric else ".false.").splitlines()
-    return fortran.laid_out([*(f"! {line}" for line in job.heading(_USAGE)), "", *module, *material], fixed=True)
+    sizes = {"history_size": job.law.history_size, "states": 1 + job.law.history_size}
+    material = _MATERIAL.format(electric=".true." if job.law.electric else ".false.", **sizes).splitlines()
+    usage = [text.format(**sizes) for text in _USAGE + _IN_TIME * bool(job.law.history_size)]
+    return fortran.laid_out([*(f"! {line}" for line in job.heading(usage)), "", *module, *material], fixed=True)

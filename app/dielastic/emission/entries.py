@@ -17,13 +17,19 @@ CONVENTIONS = (
     "F21, ..., F33 and the given field. A membrane is in plane stress with e0 across its thickness, X3, and its "
     "tangent is by F11, F12, F21, F22 and e0. The columns of an orientation are the model's axes."
 )
+STEPS = (
+    "Each name with _step ends a time step of dt >= 0 seconds. history is the next_history of the last converged step, "
+    "and all zeros at rest. The dissipation is the energy lost in the step, for each unit of reference volume. "
+    "The other names give the fully relaxed response."
+)
 
 Slots = dict[str, tuple[int, int, tuple[int, ...]]]  # Where each tensor starts and ends in an array, and its shape.
 
 
 def routines(law: Law) -> list[Routine]:
+    """Only steps: the relaxed response is a very long one."""
     return [
-        routine_of(law, form._replace(oriented=oriented, tangent=tangent))
+        routine_of(law, form._replace(oriented=oriented, tangent=tangent, history=law.history_size))
         for form in ENTRIES.values()
         for oriented in (False, True)
         for tangent in (False, True)
@@ -37,4 +43,5 @@ def slots(form: Form) -> tuple[Slots, Slots]:
         ends = np.cumsum([0, *widths(shapes)]).tolist()
         return {name: (ends[at], ends[at + 1], shape) for at, (name, shape) in enumerate(shapes.items())}
 
-    return placed(inputs_of(form)), placed(outputs_of(form))
+    outputs = {"next_history" if name == "history" else name: shape for name, shape in outputs_of(form).items()}
+    return placed(inputs_of(form)), placed(outputs)

@@ -5,8 +5,9 @@ import re
 from dielastic.compiler import fortran
 from dielastic.compiler.forms import Form
 from dielastic.compiler.listing import indented
-from dielastic.emission.entries import CONVENTIONS, ENTRIES, routines, slots
+from dielastic.emission.entries import CONVENTIONS, ENTRIES, STEPS, routines, slots
 from dielastic.emission.job import STATUSES, Job
+from dielastic.history import RELAXED
 
 # A quiet NaN. The IEEE modules would make every call save and restore the processor's flags.
 _NAN = "transfer(9221120237041090560_selected, 1d0)"
@@ -14,8 +15,11 @@ _OPTIONAL = ("tangent", "orientation")
 
 
 def source(job: Job) -> str:
-    entries = [line for name, form in ENTRIES.items() for line in _entry(name, form)]
-    lines = fortran.module(job.name, routines(job.law), list(ENTRIES), entries)
+    size = job.law.history_size
+    forms = ENTRIES | {f"{entry}_step": form._replace(history=size) for entry, form in ENTRIES.items()}
+    entries = [line for name, form in forms.items() for line in _entry(name, form)]
+    lines = fortran.module(job.name, routines(job.law), list(forms), entries)
+    lines.insert(lines.index("contains"), f"  integer, parameter, public :: history_size = {size}")
     name = job.name
     if re.search(rf"\b{name}\b", "\n".join(lines[1:-1]), re.IGNORECASE):  # A module cannot share a name with its parts.
         name += "_model"
@@ -24,10 +28,12 @@ def source(job: Job) -> str:
         "Standard Fortran 2008 in free form, as in gfortran -O2 -c FILE.f90. Threads may call it at once.",
         "",
         f"  use {name}",
-        *(f"  call {entry}({', '.join(_arguments(form))})" for entry, form in ENTRIES.items()),
+        *(f"  call {entry}({', '.join(_arguments(form))})" for entry, form in forms.items()),
         "",
         "All is double precision but the integer status. F(i,J) is F_iJ. The tangent and the orientation are "
         f"optional. The tangent is (12,12), or (5,5) for a membrane. {CONVENTIONS}",
+        "",
+        f"{STEPS} A history has history_size = {size} numbers, and the two must be different arrays.",
         "",
         STATUSES,
     ]
@@ -35,33 +41,54 @@ def source(job: Job) -> str:
 
 
 def _arguments(form: Form) -> list[str]:
-    inputs, (*outputs, tangent) = slots(form)
-    return [*inputs, *outputs, "status", tangent, "orientation"]
+    inputs, outputs = slots(form)
+    return [*inputs, *(key for key in outputs if key != "tangent"), "status", *_OPTIONAL]
 
 
 def _entry(name: str, form: Form) -> list[str]:
-    inputs, outputs = slots(form._replace(oriented=True))
-    plain, without, whole = inputs["orientation"][0], *outputs["tangent"][:2]
     body = []
-    for intent, tensors in (("in", inputs), ("out", outputs)):
+    for intent, tensors in zip(("in", "out"), slots(form._replace(oriented=True)), strict=True):
         for key, (_, _, shape) in tensors.items():
             optional, size = ", optional" * (key in _OPTIONAL), ",".join(map(str, shape))
             body.append(f"double precision, intent({intent}){optional} :: {key}{f'({size})' * bool(shape)}")
-    body += [
-        "integer, intent(out) :: status",
+    body += ["integer, intent(out) :: status", *(_step(form) if form.is_step else _relaxed(name, form))]
+    head = f"pure recursive subroutine {name}({', '.join(_arguments(form))})"
+    return [head, *indented(body), f"end subroutine {name}", ""]
+
+
+def _relaxed(name: str, form: Form) -> list[str]:
+    return [
+        f"double precision, parameter :: dt = {RELAXED:e}, history(history_size) = 0".replace("e+", "d"),
+        "double precision :: next_history(history_size), dissipation",
+        f"call {name}_step({', '.join(_arguments(form._replace(history=0)))})",
+    ]
+
+
+def _step(form: Form) -> list[str]:
+    inputs, outputs = slots(form._replace(oriented=True))
+    (plain, turned, _), given = inputs["orientation"], inputs["history"][1]
+    (without, after, _), whole = outputs["tangent"], outputs["dissipation"][1]
+    body = [
         "integer, parameter :: selected = selected_int_kind(18)",
         "integer :: i",
-        f"double precision :: x({plain + 9}), y({whole + 1})",
+        f"double precision :: x({given}), y({whole + 1})",
     ]
     body += (line for key, slot in inputs.items() for line in _copy(key, *slot, "x({part}) = {tensor}"))
+    # A routine leaves no gap for an orientation or a tangent that it does not have.
+    body += _moved("orientation", "x", turned, plain, given - turned)
     for oriented in (False, True):
         for tangent in (False, True):
             when = f"{'.not. ' * (not oriented)}present(orientation) .and. {'.not. ' * (not tangent)}present(tangent)"
             body.append(f"if ({when}) call {form._replace(oriented=oriented, tangent=tangent).name}(x, y)")
-    body += [f"status = int(y(merge({whole + 1}, {without + 1}, present(tangent))))", f"if (status > 1) y = {_NAN}"]
-    body += (line for key, slot in outputs.items() for line in _copy(key, *slot, "{tensor} = y({part})"))
-    head = f"pure recursive subroutine {name}({', '.join(_arguments(form))})"
-    return [head, *indented(body), f"end subroutine {name}", ""]
+    body += _moved("tangent", "y", without, after, whole + 1 - after)
+    body += [f"status = int(y({whole + 1}))", f"if (status > 1) y = {_NAN}"]
+    return body + [line for key, slot in outputs.items() for line in _copy(key, *slot, "{tensor} = y({part})")]
+
+
+def _moved(absent: str, array: str, source: int, target: int, count: int) -> list[str]:
+    """In the order that is safe where the two parts overlap."""
+    order = f"1, {count}" if target < source else f"{count}, 1, -1"
+    return [f"do i = {order}", f"  if (.not. present({absent})) {array}({target}+i) = {array}({source}+i)", "end do"]
 
 
 def _copy(key: str, start: int, end: int, shape: tuple[int, ...], statement: str) -> list[str]:
