@@ -76,7 +76,7 @@ class FelupeMaterial(_Material):
         self.model, self.d0, self.e0, self.orientation = model, d0, e0, orientation
         self.dt, self.clock = dt, Clock()
         # FElupe reads the shapes of the kinematics and of the state variables from this.
-        self.x = [np.eye(3), np.zeros(variable_count(model.card.history_size))]
+        self.x = [np.eye(3), np.zeros(variable_count(self._history_size))]
         self.kwargs: dict[str, Any] = {}
         self._in_range, self._was_chunk = np.ones(0, bool), False
         self._checkpoint: Fields | None = None
@@ -87,6 +87,11 @@ class FelupeMaterial(_Material):
         memo[id(self.model)], twin = self.model, copy.copy(self)
         vars(twin).update(copy.deepcopy(vars(self), memo))
         return twin
+
+    @property
+    def _history_size(self) -> int:
+        """A user's own wrapper of a model may have no card."""
+        return self.model.card.history_size if hasattr(self.model, "card") else 0
 
     @property
     def in_range(self) -> Mask:
@@ -105,7 +110,8 @@ class FelupeMaterial(_Material):
     def gradient(self, x: Sequence[Array]) -> list[Array]:
         """P, and the state variables."""
         result = self._evaluate(x, tangent=False)
-        return [np.moveaxis(result.P, (-2, -1), (0, 1)), variables_after(x[-1], result.history, self.dt, self.clock)]
+        history = result.history if self._history_size else None
+        return [np.moveaxis(result.P, (-2, -1), (0, 1)), variables_after(x[-1], history, self.dt, self.clock)]
 
     def hessian(self, x: Sequence[Array]) -> list[Array]:
         """A[i, J, k, L] = ∂P_iJ/∂F_kL"""
@@ -125,7 +131,7 @@ class FelupeMaterial(_Material):
 
     def restore(self, checkpoint: Fields) -> None:
         self.d0, self.e0 = self._checkpoint = checkpoint
-        if self.dt and self.model.card.history_size:
+        if self.dt and self._history_size:
             log.warning("Each part of a cut substep takes the whole dt. Ramp the material's clock instead.")
 
     def _at_one_point(self) -> "FelupeMaterial":
@@ -143,7 +149,7 @@ class FelupeMaterial(_Material):
         F, is_chunk = _batch_first(x[0]), _is_chunk(x[-1])
         batch, given, R = F.shape[:-2], self.d0 if self.e0 is None else self.e0, self.orientation
         field = _at_each_point(np.zeros(3) if given is None else given, "field", (3,), batch, is_chunk)
-        options = step_of(x[-1], self.model.card.history_size, self.dt, self.clock)
+        options = step_of(x[-1], self._history_size, self.dt, self.clock)
         if R is not None:
             options["orientation"] = _at_each_point(R, "orientation", (3, 3), batch, is_chunk)
         method = self.model.evaluate if self.e0 is None else self.model.evaluate_at_field
