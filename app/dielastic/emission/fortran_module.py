@@ -76,13 +76,19 @@ def _step(form: Form) -> list[str]:
     body += (line for key, slot in inputs.items() for line in _copy(key, *slot, "x({part}) = {tensor}"))
     # A routine leaves no gap for an orientation or a tangent that it does not have.
     body += _moved("orientation", "x", turned, plain, given - turned)
-    for oriented in (False, True):
-        for tangent in (False, True):
-            when = f"{'.not. ' * (not oriented)}present(orientation) .and. {'.not. ' * (not tangent)}present(tangent)"
-            body.append(f"if ({when}) call {form._replace(oriented=oriented, tangent=tangent).name}(x, y)")
+
+    def call(oriented: bool) -> list[str]:
+        with_tangent, plainly = (form._replace(oriented=oriented, tangent=each).name for each in (True, False))
+        return _either("tangent", [f"call {with_tangent}(x, y)"], [f"call {plainly}(x, y)"])
+
+    body += _either("orientation", call(True), call(False))
     body += _moved("tangent", "y", without, after, whole + 1 - after)
     body += [f"status = int(y({whole + 1}))", f"if (status > 1) y = {_NAN}"]
     return body + [line for key, slot in outputs.items() for line in _copy(key, *slot, "{tensor} = y({part})")]
+
+
+def _either(optional: str, present: list[str], absent: list[str]) -> list[str]:
+    return [f"if (present({optional})) then", *indented(present), "else", *indented(absent), "end if"]
 
 
 def _moved(absent: str, array: str, source: int, target: int, count: int) -> list[str]:
