@@ -56,7 +56,7 @@ def closed_cycles(model: Model, F: Array, d0: Array, random: np.random.Generator
     legs = [
         (_towards_others(F, random), random.permutation(d0), holds[holds <= np.median(times)]),
         (_towards_others(F, random), random.permutation(d0), holds[holds <= min(times)]),
-        (F, d0, [*holds, RELAXED]),
+        (F, d0, np.append(holds, RELAXED)),
     ]
     at, history = (F, d0), model.evaluate(F, d0, dt=RELAXED).history
     work, energies, losses = np.zeros(len(F)), [], []
