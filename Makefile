@@ -5,7 +5,7 @@ OLDEST := .venv/oldest
 TORCH ?= torch==2.13.0
 MODELS := $(patsubst models/%.toml,%,$(wildcard models/*.toml))
 
-.PHONY: serve test tools test-oldest test-calculix bench soak models
+.PHONY: example-filled serve test tools test-oldest test-calculix bench soak models
 
 serve: .venv/installed
 	$(BIN)/dielastic serve
@@ -65,3 +65,9 @@ $(OLDEST)/installed: pyproject.toml tests/oldest.txt | $(BIN)/python
 deploy/requirements.txt: pyproject.toml
 	folder=$$(mktemp -d) && $(PYTHON) -m venv $$folder && $$folder/bin/pip install --quiet . \
 		&& $$folder/bin/pip freeze --exclude dielastic > $@ && rm -r $$folder
+
+# The example of docs/filled-film.md, in a folder of its own.
+example-filled: export PATH := $(CURDIR)/$(BIN):$(PATH)
+example-filled: .venv/installed-cells
+	mkdir -p .venv/filled && ln -sfn $(CURDIR)/examples .venv/filled/examples
+	sed -n 's/^\$$ //; /^\(dielastic\|cp\|python\) /p' docs/filled-film.md | (cd .venv/filled && sh -ex)

@@ -15,6 +15,7 @@ DEFAULT = [
     "actuator",
     "calibration",
     "general",
+    "cell",
     "generation",
     "importing",
 ]

@@ -20,6 +20,10 @@ has g++ || packages="$packages g++"
 has clang || packages="$packages clang"
 has gfortran || packages="$packages gfortran"
 has npm || packages="$packages npm"
+# Gmsh, which writes meshes for the tests of cells, links these.
+for library in libglu1-mesa libxcursor1 libxft2 libxinerama1; do
+    ! has dpkg || dpkg --status $library >/dev/null 2>&1 || packages="$packages $library"
+done
 has curl || packages="$packages curl"
 if [ -z "$packages" ] && has nginx; then exit 0; fi
 if ! has apt-get || [ "$(id -u)" != 0 ]; then

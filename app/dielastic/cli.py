@@ -15,6 +15,7 @@ from dielastic.commands.simulate import simulate_file
 from dielastic.console import counted, on_the_terminal, say, tolerate_any_encoding, warn
 from dielastic.emission.targets import emit_file
 from dielastic.errors import DielasticError
+from dielastic.experiments.load_path import assignments
 
 app = typer.Typer(
     help="Neural material models of electro-active polymers.",
@@ -25,6 +26,7 @@ app = typer.Typer(
 )
 
 ModelName = Annotated[str, Argument(metavar="MODEL", help="A bundled model's name, or a .onnx file.")]
+Scheduler = Annotated[str | None, Option(metavar="tcp://HOST:PORT", help="A Dask scheduler to run the jobs on.")]
 Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
 Columns = Annotated[str | None, Option(metavar="SPEC", help="The columns of a file with no header, as in F,P,_,_.")]
 
@@ -111,7 +113,9 @@ def export(network: Annotated[Path, Argument(help="A network file.")], output: O
 
 @app.command()
 def generate(
-    material: Annotated[str, Argument(metavar="{ti,laminate,cubic}", help="The reference material.")],
+    material: Annotated[
+        str, Argument(metavar="{ti,laminate,cubic,CELL.toml}", help="A reference material, or a cell.")
+    ],
     output: Output,
     states: Annotated[Path | None, Option(help="A table of states, in place of the standard paths.")] = None,
     columns: Columns = None,
@@ -123,12 +127,40 @@ def generate(
     concentric: Annotated[
         str | None, Option(metavar="SPEC", help="Concentric sampling, as in paths=30000,J=0.97:1.03.")
     ] = None,
+    scheduler: Scheduler = None,
 ) -> None:
-    """Compute P and e0 of a reference material. An interrupted run resumes when it is started again."""
+    """Compute P and e0 of a reference material or a cell. An interrupted run resumes when it is started again."""
     with train_extra():
+        from dielastic_training.cluster import on_cluster
         from dielastic_training.generation.command import generate_file
-    count = generate_file(material, settings or [], states, columns, paths or [], concentric, output)
+    with on_cluster(scheduler):
+        count = generate_file(material, settings or [], states, columns, paths or [], concentric, output)
     say(f"Wrote {counted(count, 'state')} to {output}.")
+
+
+@app.command()
+def homogenise(
+    cell: Annotated[Path, Argument(help="A cell's TOML file.")],
+    output: Output,
+    stretch: Annotated[str, Option(metavar="LEAST:LARGEST", help="The principal stretches to cover.")] = "0.7:1.5",
+    d0: Annotated[
+        float | None, Option("--d0", help="The largest length of d0. [default: a little beyond pull-in]")
+    ] = None,
+    tolerance: Annotated[float, Option(help="The relative error to reach on fresh states.")] = 0.02,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Changes the cell's file.")
+    ] = None,
+    unconstrained: Annotated[bool, Option("--unconstrained", help="Give up guaranteed stability.")] = False,
+    seed: Annotated[int, Option(min=0, max=2**32 - 1, help="Of the states and of the fits.")] = 0,
+    scheduler: Scheduler = None,
+) -> None:
+    """Turn a periodic cell into a model with a measured error. An interrupted run resumes when it is started again."""
+    with train_extra():
+        from dielastic_training.cluster import on_cluster
+        from dielastic_training.homogenisation import command
+    changes = assignments(settings or [], "--set")
+    with on_cluster(scheduler):
+        command.homogenise(cell, changes, stretch, d0, tolerance, output, seed=seed, unconstrained=unconstrained)
 
 
 @app.command("import")
@@ -237,11 +269,14 @@ def check(model: ModelName) -> None:
 def study(
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder for the tables and the plot.")],
     full: Annotated[bool, Option("--full", help="The paper's whole grid, which takes many hours.")] = False,
+    scheduler: Scheduler = None,
 ) -> None:
     """Repeat the paper's three studies. An interrupted run resumes when it is started again."""
     with train_extra():
+        from dielastic_training.cluster import on_cluster
         from dielastic_training.study import command, trials
-    say(command.study(trials.FULL if full else trials.SMALL, output))
+    with on_cluster(scheduler):
+        say(command.study(trials.FULL if full else trials.SMALL, output))
 
 
 def main() -> None:

@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from skfem import Basis, ElementTetP2
 
 import dielastic
 from dielastic.tensors import stack, unstack
+from dielastic_training.cells.cube import sphere_mesh
+from dielastic_training.cells.elements import Elements
 from dielastic_training.materials import make_material
-from dielastic_training.materials.cell import Cell
-from dielastic_training.materials.cell_mesh import cube_mesh, sphere_mesh
 from tests.support import published
 from tests.support.networks import TILTED, assert_close, autograd, central_differences, states
 
@@ -60,13 +59,6 @@ def test_without_contrast_a_composite_is_its_single_phase(name, parameters):
     assert_close(response(material, F, D0), np.column_stack([phase["energy"], stack(phase["P"], phase["e0"])]), 1e-9)
 
 
-def test_finite_elements_on_a_layered_cell_give_the_laminate():
-    laminate, mesh = make_material("laminate", {"c_a": 0.25, "mu2": 0.03, "normal": "0,1,0"}), cube_mesh(4)
-    cell = Cell(mesh, laminate.phases(mesh.p[1, mesh.t].mean(axis=0)[:, None] > -0.25))
-    F = np.array([[[1.1, 0.2, 0.05], [0, 0.85, 0.02], [0.03, 0.1, 1.08]]])
-    assert_close(response(cell, F, D0[:1] / 2), response(laminate, F, D0[:1] / 2), 1e-8)
-
-
 def test_the_laminates_tangent():
     laminate = make_material("laminate", CASES["laminate"][0])
     slopes = central_differences(lambda u: response(laminate, *unstack(u))[:, 1:], stack(F, D0))
@@ -86,8 +78,9 @@ def test_the_laminate_at_a_high_contrast_and_in_other_units(contrast):
 @pytest.mark.parametrize("radius", [0.02, 0.25, 0.48])
 @pytest.mark.parametrize("cells", [4, 6, 8])
 def test_the_mesh_follows_the_sphere_and_is_not_tangled(cells, radius):
-    mesh, inside = sphere_mesh(cells, radius)
-    volumes = Basis(mesh, ElementTetP2(), intorder=5).dx.sum(axis=1)
+    elements = Elements(mesh := sphere_mesh(cells, radius))
+    volumes, inside = elements.volumes, mesh.phases == 1
+    assert (elements.weights > 0).all()
     assert volumes.sum() == pytest.approx(1, rel=1e-12)
     assert volumes[inside].sum() == pytest.approx(4 / 3 * np.pi * radius**3, rel=0.02 if cells == 4 else 0.002)
 

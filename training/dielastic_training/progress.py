@@ -21,12 +21,14 @@ def progress(what: str, total: int) -> Iterator[Callable[[int], None]]:
             task = bar.add_task(what, total=total)
             yield lambda done: bar.update(task, completed=done)
         return
-    due = 0.0
+    due, start = 0.0, time.monotonic()
 
     def log(done: int) -> None:
         nonlocal due
         if time.monotonic() >= due or done == total:
-            say(f"{what}: {done} of {total}", sys.stderr)
+            spent = time.monotonic() - start
+            left = f", about {spent * (total - done) / done:.0f} s left" if 0 < done < total and spent > 3 else ""
+            say(f"{what}: {done} of {total}{left}", sys.stderr)
             due = time.monotonic() + _LOG_SECONDS
 
     yield log

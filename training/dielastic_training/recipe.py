@@ -218,5 +218,11 @@ def _read(path: Path) -> dict[str, Any]:
     for key in SETS:  # A recipe's files are found from where it lies.
         if isinstance(sources := fields.get(key), str | list):
             listed = [sources] if isinstance(sources, str) else sources
-            fields[key] = [str(path.parent / each) if isinstance(each, str) else each for each in listed]
+            fields[key] = [_from(path.parent, each) for each in listed]
     return fields
+
+
+def _from(folder: Path, source: object) -> object:
+    if isinstance(source, dict) and str(source.get("material")).lower().endswith(".toml"):
+        return source | {"material": str(folder / source["material"])}
+    return str(folder / source) if isinstance(source, str) else source

@@ -28,7 +28,9 @@ def describe(data: Measurements, best: Candidate) -> Calibration:
     fitted, task, recipe = best.fitted, best.fitted.task, best.fitted.task.recipe
     electric = bool(recipe.permittivity or (task.curves and under_field(task.curves).any()))
     electric |= bool(data.tensors and DataScales.of(data.tensors, recipe.scaling).permittivity)
-    sources = [Path(each).name if isinstance(each, str) else f"generated {each.material}" for each in recipe.data]
+    sources = [
+        Path(each).name if isinstance(each, str) else f"generated {Path(each.material).name}" for each in recipe.data
+    ]
     provenance = {
         "software": f"dielastic {__version__}",
         "method": PAPER,

@@ -1,7 +1,7 @@
 """Calibration from end to end: measurements → the fits that suit them → the one that predicts best → one verdict."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dielastic.card import Calibration
 from dielastic.checks.requirements import Finding, check_model
@@ -33,7 +33,9 @@ class Outcome:
     verdict: Verdict
 
 
-def calibrate_on(recipe: Recipe, sets: Mapping[str, Measurements], warnings: list[str]) -> Outcome:
+def calibrate_on(
+    recipe: Recipe, sets: Mapping[str, Measurements], warnings: list[str], diagnose: bool = True
+) -> Outcome:
     """`sets` holds the calibration data, and any validation and test data. `warnings` are those from reading them."""
     data = sets["calibration"]
     best = best_fit(tasks_of(recipe, data, sets["validation"].tensors if "validation" in sets else None))
@@ -46,7 +48,7 @@ def calibrate_on(recipe: Recipe, sets: Mapping[str, Measurements], warnings: lis
     if curves and fitted.task.curves and not curves.solved.all():
         raise NotConverged(f"Nothing was written. {curves.verdict('calibration')}")
     predictions = predict(model, fitted, curves) if curves else []
-    verdict = judge(data, fitted, card, fits, findings, predictions, warnings)
+    verdict = judge(data, fitted, card, fits, findings, predictions, warnings, diagnose)
     final = {
         "scores": {name: fit.overall for name, fit in fits.items()},
         "warnings": verdict.warnings,
@@ -55,6 +57,15 @@ def calibrate_on(recipe: Recipe, sets: Mapping[str, Measurements], warnings: lis
     return Outcome(
         _with_card(fitted, card.model_copy(update=final)), model, fitted, fits, findings, predictions, verdict
     )
+
+
+def with_remarks(outcome: Outcome, provenance: Mapping[str, str], warnings: list[str]) -> Outcome:
+    """With what only the caller knows of the data."""
+    verdict, card = outcome.verdict, outcome.network.card
+    grade = "caution" if warnings and verdict.grade == "good" else verdict.grade
+    verdict = replace(verdict, grade=grade, warnings=[*warnings, *verdict.warnings])
+    changes = {"warnings": verdict.warnings, "provenance": {**card.provenance, **provenance, "verdict": str(verdict)}}
+    return replace(outcome, verdict=verdict, network=_with_card(outcome.fitted, card.model_copy(update=changes)))
 
 
 def _with_card(fitted: Fitted, card: Calibration) -> Network:

@@ -66,10 +66,12 @@ def judge(
     findings: Sequence[Finding],
     predictions: list[Prediction],
     of_files: list[str],
+    diagnose: bool,
 ) -> Verdict:
-    """`of_files` holds the warnings from reading the data."""
+    """`of_files` holds the warnings from reading the data. With `diagnose`, a poor fit has its symmetry tested."""
     faults = [*filter(None, (fit.verdict(name) for name, fit in fits.items()))]
-    faults += _diagnosis(fitted, fits["calibration"])
+    if diagnose:
+        faults += _diagnosis(fitted, fits["calibration"])
     faults += [f"It fails the check of {each.name}." for each in findings if not each.passed]
     advice, is_open = _advice(fitted, predictions)
     warnings = [*of_files, *fitted.remarks, *_gaps_in_data(data, fitted), *_doubts_of_time(fitted), *faults]

@@ -105,7 +105,7 @@ def load_dataset(
     """`folder` keeps generated data, so that an interrupted calibration does not compute it again."""
     blocks, labels, warnings = [], [], list[str]()
     units: dict[str, str] = {}
-    titles = [Path(each).name if isinstance(each, str) else each.material for each in sources]
+    titles = [Path(each if isinstance(each, str) else each.material).name for each in sources]
     for index, source in enumerate(sources):
         paths: list[str] | None
         if isinstance(source, str):

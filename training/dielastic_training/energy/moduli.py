@@ -22,10 +22,15 @@ def tangent_at_rest(network: Network, branches: Array | None = None) -> Array:
     return derivatives(energy_of(network, branches), np.eye(3)[None], np.zeros((1, 3)))["tangent"][0]
 
 
+def moduli_of(tangent: Array) -> tuple[float, float]:
+    """The shear modulus, as its mean over all directions, and the bulk modulus ∂²e/∂J², from the tangent at rest."""
+    A = tangent[:9, :9].reshape(3, 3, 3, 3)
+    return float(np.einsum("ijij", A) - np.einsum("iijj", A) / 3) / 10, float(np.einsum("iijj", A)) / 9
+
+
 def shear_modulus(network: Network, branches: Array | None = None) -> float:
-    """At small strain, and relaxed. For an anisotropic model it is the mean over all directions."""
-    A = tangent_at_rest(network, branches)[:9, :9].reshape(3, 3, 3, 3)
-    return float(np.einsum("ijij", A) - np.einsum("iijj", A) / 3) / 10
+    """At small strain, and relaxed."""
+    return moduli_of(tangent_at_rest(network, branches))[0]
 
 
 def prony_moduli(network: Network) -> list[float]:
@@ -36,8 +41,7 @@ def prony_moduli(network: Network) -> list[float]:
 
 
 def bulk_modulus(network: Network) -> float:
-    """∂²e/∂J² at rest, in a pure change of volume."""
-    return float(np.einsum("iijj", tangent_at_rest(network)[:9, :9].reshape(3, 3, 3, 3))) / 9
+    return moduli_of(tangent_at_rest(network))[1]
 
 
 def with_bulk_modulus(network: Network, bulk: float | None) -> Network:

@@ -17,9 +17,9 @@ def generate(material: Material, specs: Sequence[str], concentric: str | None, f
     """Rows (F, d0, P, e0), and the name of each row's path. `standard` among the specs is the material's own paths."""
     if not specs and concentric is None:
         specs = ["standard"]
-    if "standard" in specs and not material.standard_paths:
+    if "standard" in specs and not material.default_paths():
         concentric = concentric or ""
-    paths = [parse_path(spec, name) for name, spec in material.standard_paths.items() if "standard" in specs]
+    paths = [parse_path(spec, name) for name, spec in material.default_paths().items() if "standard" in specs]
     paths += [parse_path(spec) for spec in specs if spec != "standard"]
     sampling = None
     if concentric is not None:

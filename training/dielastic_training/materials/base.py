@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import AfterValidator, AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field
@@ -45,11 +46,32 @@ class Material(BaseModel):
     # What `generate` computes by default: load paths by name, or else concentric sampling.
     standard_paths: ClassVar[dict[str, str]] = {}
 
+    def default_paths(self) -> dict[str, str]:
+        return self.standard_paths
+
+    def fresh(self) -> Self:
+        """A copy that starts from rest, so that no result depends on what was computed before."""
+        return self.model_construct(**{name: getattr(self, name) for name in type(self).model_fields})
+
+    @cached_property
+    def doubts(self) -> dict[str, str]:
+        """What was doubtful about the responses so far, each with the first state at which it was."""
+        return {}
+
+    def note(self, doubt: str, F: Array, d0: Array) -> None:
+        self.doubts.setdefault(doubt, state_text(F, d0))
+
     @abstractmethod
     def respond(self, F: Array, d0: Array) -> Response:
         """The response at F of shape (N, 3, 3) and d0 of shape (N, 3). Raises NotConverged with `points`."""
 
 
+def state_text(F: Array, d0: Array) -> str:
+    F_text, d0_text = (np.array2string(each.ravel(), precision=5, max_line_width=999) for each in (F, d0))
+    return f"F = {F_text}, d0 = {d0_text}"
+
+
 def not_converged(cause: str, F: Array, d0: Array, points: list[int]) -> NotConverged:
-    F_text, d0_text = (np.array2string(each[points[0]].ravel(), precision=5, max_line_width=999) for each in (F, d0))
-    return NotConverged(f"{cause} at F = {F_text}, d0 = {d0_text}. Try a milder state or contrast.", points)
+    return NotConverged(
+        f"{cause} at {state_text(F[points[0]], d0[points[0]])}. Try a milder state or contrast.", points
+    )

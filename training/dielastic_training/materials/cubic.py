@@ -1,22 +1,20 @@
 """A periodic cube with a centred sphere."""
 
-from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from dielastic.arrays import Array
-from dielastic_training.materials.base import Lambda, NonNegative, Positive, Response
+from dielastic_training.materials.base import Lambda, NonNegative, Positive
+from dielastic_training.materials.periodic import Periodic
 from dielastic_training.materials.phase import Composite, Permittivity
 
 if TYPE_CHECKING:
-    from dielastic_training.materials.cell import Cell
+    from dielastic_training.cells.phases import Phase
 
 
-class CubicCell(Composite):
+class CubicCell(Composite, Periodic):
     """The sphere is the second phase. `radius` is a fraction of the edge, and `mesh` the cells along an edge."""
 
-    states_per_job = 10
     standard_paths: ClassVar[dict[str, str]] = {
         "uniaxial": "uniaxial",
         "shear": "shear",
@@ -35,14 +33,12 @@ class CubicCell(Composite):
     radius: Annotated[float, Field(ge=0.02, le=0.48)] = 0.25
     mesh: Annotated[int, Field(ge=4, le=16, multiple_of=2)] = 6
 
-    @cached_property
-    def _cell(self) -> "Cell":
-        # The other materials should not wait for SciPy and scikit-fem to load.
-        from dielastic_training.materials.cell import Cell
-        from dielastic_training.materials.cell_mesh import sphere_mesh
+    def _parts(self) -> "tuple[Any, list[Phase]]":
+        from dielastic_training.cells.cube import sphere_mesh
+        from dielastic_training.cells.phases import Phase, mooney_rivlin
 
-        mesh, in_sphere = sphere_mesh(self.mesh, self.radius)
-        return Cell(mesh, self.phases(in_sphere[:, None]))
-
-    def respond(self, F: Array, d0: Array) -> Response:
-        return self._cell.respond(F, d0)
+        contrasts = {"matrix": (1.0, 1.0), "sphere": (self.f_m, self.f_e)}
+        return sphere_mesh(self.mesh, self.radius), [
+            Phase(name, mooney_rivlin(f_m * self.mu1, f_m * self.mu2, f_m * self.lam, f_e * self.eps))
+            for name, (f_m, f_e) in contrasts.items()
+        ]

@@ -1,4 +1,4 @@
-"""The phases of both composites: a compressible Mooney-Rivlin solid that is an ideal dielectric."""
+"""The phases of the laminate: a compressible Mooney-Rivlin solid that is an ideal dielectric."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -26,11 +26,6 @@ class Phases:
     mu2: Array
     lam: Array
     eps: Array
-
-    def d0_at(self, F: Array, e0: Array) -> Array:
-        """d0 = ε J (FᵀF)⁻¹ e0"""
-        H, J = cofactor(F)
-        return (self.eps / J)[..., 0] * apply(H.mT, apply(H, e0))
 
     def respond(self, F: Array, d0: Array) -> tuple[Array, Array]:
         """e, and (P, e0) as 12 numbers. Both are NaN where J ≤ 0."""

@@ -15,6 +15,7 @@ from dielastic_training.recipe import SETS
 from dielastic_training.report.actuation import films, is_electric
 from dielastic_training.report.actuation_plots import actuation_plot
 from dielastic_training.report.bands import band_plot, bands
+from dielastic_training.report.cell import CellReport
 from dielastic_training.report.comparison import Comparison
 from dielastic_training.report.curve_plots import curve_plots
 from dielastic_training.report.relaxation import prony_of, relaxation_plots
@@ -27,7 +28,7 @@ MAX_DRAWN, MAX_LISTED = 10, 100
 _SHOWN_ELSEWHERE = {*SETS, "description", "symmetry", "units", "inputs", "layers", "bulk_modulus", "permittivity"}
 
 
-def render_report(card: Card, outcome: Outcome, comparison: Comparison | None) -> bytes:
+def render_report(card: Card, outcome: Outcome, comparison: Comparison | None, cell: CellReport | None) -> bytes:
     fitted, recipe, units = outcome.fitted, outcome.fitted.task.recipe, card.column_units
     tensors = {name: fit for name, fit in outcome.fits.items() if isinstance(fit, Fit)}
     curves = {name: fit for name, fit in outcome.fits.items() if isinstance(fit, CurveFit)}
@@ -36,6 +37,7 @@ def render_report(card: Card, outcome: Outcome, comparison: Comparison | None) -
     )
     page = environment.get_template("page.html").render(
         card=card,
+        cell=cell,
         units=units,
         verdict=outcome.verdict,
         percent=percent,

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,10 +28,11 @@ def study(grid: Grid, output: Path) -> str:
         raise InvalidFile(f"{output}: cannot be used as a folder: {error.strerror}.") from None
     trials = plan_trials(grid, folder)
     pending = [trial for trial in trials if not trial.file.exists()]
-    # The data is generated here, on all cores, so that the trials only read it.
-    for trial in {repr(trial.recipe.data): trial for trial in pending}.values():
-        trial.datasets()
-    run_jobs(pending, "epochs", sum(trial.recipe.step_count for trial in pending))
+    # The data is generated first, and travels with each trial.
+    sets = {key: trial.datasets() for key, trial in {repr(trial.recipe.data): trial for trial in pending}.items()}
+    jobs = [partial(trial.run, *sets[repr(trial.recipe.data)]) for trial in pending]
+    epochs = sum(trial.recipe.step_count for trial in pending)
+    run_jobs(jobs, "epochs", epochs, keep=lambda number, result: write_bytes(pending[number].file, result))
     results = [json.loads(trial.file.read_bytes()) for trial in trials]
 
     table = io.StringIO()

@@ -10,7 +10,6 @@ import numpy as np
 
 from dielastic import __version__
 from dielastic.engine import Model
-from dielastic.files import write_bytes
 from dielastic_training.data.dataset import Dataset, load_dataset
 from dielastic_training.export.build import build
 from dielastic_training.fits.networks.invariant_basis import InvariantAnsatz
@@ -60,8 +59,9 @@ class Trial:
     def datasets(self) -> tuple[Dataset, Dataset]:
         return load_dataset(self.recipe.data, None, self.folder), load_dataset(self.recipe.test, None, self.folder)
 
-    def __call__(self, advance: Advance) -> None:
-        recipe, (data, test) = self.recipe, self.datasets()
+    def run(self, data: Dataset, test: Dataset, advance: Advance) -> bytes:
+        """Its result, as JSON."""
+        recipe = self.recipe
         if self.model == "B":
             baseline = Baseline(recipe.layers, np.random.default_rng(recipe.seed))
             baseline.fit(data, (recipe.step_count, recipe.learning_rate, recipe.batch_size), advance)
@@ -86,7 +86,7 @@ class Trial:
             "calibration": scores[0],
             "test": scores[1],
         }
-        write_bytes(self.file, json.dumps(result).encode())
+        return json.dumps(result).encode()
 
 
 def plan_trials(grid: Grid, folder: Path) -> list[Trial]:

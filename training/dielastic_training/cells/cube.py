@@ -1,20 +1,19 @@
-"""Periodic meshes of quadratic tetrahedra on the unit cube."""
+"""Structured meshes of the unit cube, which have all its symmetries and need no mesher."""
 
 from dataclasses import replace
 from itertools import permutations, product
 
 import numpy as np
-from skfem import MeshTet1, MeshTet2
 
-from dielastic.arrays import Mask
+from dielastic_training.cells.mesh import Mesh, with_midpoints
 
 # The fields vary fastest just outside the sphere, so the nodes there are drawn this much closer together.
 # Round a small sphere it has to be less, or the curved elements tangle.
 GRADING = 0.6
 
 
-def cube_mesh(cells: int) -> MeshTet2:
-    """[−½, ½]³ with an even number of cells along an edge.
+def cube_mesh(cells: int) -> Mesh:
+    """It has an even number of cells along an edge.
 
     Each cell is cut into six tetrahedra round its outward diagonal, so the mesh has all the symmetries of the cube
     and opposite faces match.
@@ -24,14 +23,14 @@ def cube_mesh(cells: int) -> MeshTet2:
     walks = np.array([np.cumsum([[0, 0, 0], *np.eye(3, dtype=int)[[*order]]], 0) for order in permutations(range(3))])
     signs = np.array(list(product((1, -1), repeat=3)))
     vertices = signs[:, None, None, None] * (corners[:, None, None] + walks)
-    points, indices = np.unique(vertices.reshape(-1, 3), axis=0, return_inverse=True)
-    return MeshTet2.from_mesh(MeshTet1((points / cells).T.copy(), indices.reshape(-1, 4).T.copy()))
+    points = with_midpoints(vertices.reshape(-1, 4, 3) / cells + 0.5)
+    return Mesh(points, np.zeros(len(points), np.intp), np.ones(3)).oriented()
 
 
-def sphere_mesh(cells: int, radius: float) -> tuple[MeshTet2, Mask]:
-    """The cube's mesh, bent so that one shell of nodes lies on a centred sphere, and the elements inside that."""
+def sphere_mesh(cells: int, radius: float) -> Mesh:
+    """The cube's mesh, bent so that one shell of nodes lies on a centred sphere, which is phase 1."""
     mesh = cube_mesh(cells)
-    p = mesh.doflocs
+    p = mesh.points.T - 0.5
     shell = np.abs(p).max(axis=0)
     interface = (cells // 2 + 1) // 2 / cells
     on_sphere, on_cube = (p / np.maximum(size, 1e-12) for size in (np.linalg.norm(p, axis=0), shell))
@@ -39,5 +38,5 @@ def sphere_mesh(cells: int, radius: float) -> tuple[MeshTet2, Mask]:
     outward *= 1 - min(GRADING, 4 * radius) * (1 - outward)
     inside = radius * inward * ((1 - inward) * on_cube * 0.8 + inward * on_sphere)
     outside = (1 - outward) * radius * on_sphere + outward * on_cube / 2
-    bent = replace(mesh, doflocs=np.where(shell <= interface, inside, outside))
-    return bent, shell[mesh.t].mean(axis=0) < interface
+    bent, is_inside = np.where(shell <= interface, inside, outside).T + 0.5, shell[:4].mean(axis=0) < interface
+    return replace(mesh, points=np.ascontiguousarray(bent), phases=is_inside.astype(np.intp))

@@ -1,0 +1,1 @@
+"""A periodic cell: its file, its mesh and its solver."""

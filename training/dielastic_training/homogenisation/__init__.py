@@ -1,0 +1,1 @@
+"""`dielastic homogenise`: from a cell to a surrogate with a measured error."""
