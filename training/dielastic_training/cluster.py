@@ -63,7 +63,8 @@ def run_remotely(jobs: Sequence[Callable[[Callable[[int], None]], T]]) -> Iterat
                         has_said = True
                         say("Waiting for a worker to join the scheduler.", sys.stderr)
             for number in finished:
-                yield number, *pending.pop(number).result()
+                result, units = pending.pop(number).result()
+                yield number, result, units
     except DielasticError:
         raise
     except BaseException as error:

@@ -45,7 +45,7 @@ class Walk:
         self.stop: Stop = "end"
         self.reason = "The path reached its end."
 
-    def __iter__(self) -> Iterator[tuple[Array, Indices, Mask]]:
+    def __iter__(self) -> Iterator[tuple[Array, Mask]]:
         blocks = self._blocks()
         while True:
             try:
@@ -58,7 +58,7 @@ class Walk:
                 return
             yield block
 
-    def _blocks(self) -> Iterator[tuple[Array, Indices, Mask]]:
+    def _blocks(self) -> Iterator[tuple[Array, Mask]]:
         held, targets = self._held, self._path.targets()
         start, end = targets[0], targets[-1]
         check_field(self._law, self._path)
@@ -70,7 +70,7 @@ class Walk:
         if self.stop == "end":
             yield from self._leg(start, end, targets)
 
-    def _leg(self, start: Array, end: Array, targets: Array) -> Iterator[tuple[Array, Indices, Mask]]:
+    def _leg(self, start: Array, end: Array, targets: Array) -> Iterator[tuple[Array, Mask]]:
         """With no targets, this is the approach to the first state."""
         branch, loads = Branch(self._law, self._held, start, end, self._budget), np.linspace(0, 1, len(targets))
         column, node = self._leading_control(start, end), branch.first(self._u)

@@ -104,7 +104,7 @@ class Journey:
             self.events.append(TimedEvent(replace(event, index=index), time, self._lost, history))
         times, histories = np.linspace(self._time, until, line.states)[: len(rows)], self._histories(rows, relaxed)
         reached = Reached(rows, stable, times, np.full(len(rows), self._lost), histories)
-        self._keep(Reached(*(each[kept[: len(rows)]] for each in reached)))
+        self._keep(Reached._make(each[kept[: len(rows)]] for each in reached))
         self.stop, self.reason = walk.stop, walk.reason
         if len(rows):
             self._row, self._history = rows[-1].copy(), histories[-1]

@@ -42,7 +42,7 @@ def turns_of(curves: Curves) -> Array:
 def solve_curves(model: Stepping, curves: Curves) -> tuple[Array, Mask]:
     """Rows (F, d0, P, e0) in each specimen's axes, and which were solved. The others are NaN."""
     states = solve_specimens(model, curves).states
-    return states, np.isfinite(states).all(1)
+    return states, np.asarray(np.isfinite(states).all(1))
 
 
 def solve_specimens(model: Stepping, curves: Curves, observer: Stepping | None = None) -> Followed:
@@ -56,7 +56,7 @@ def solve_specimens(model: Stepping, curves: Curves, observer: Stepping | None =
         rows = others[np.isfinite(found.states[others]).all(1)]
         result = model.evaluate(*unstack((found.states[rows, None, :12] @ turns[rows])[:, 0]), tangent=True)
         found.tangents[rows], found.in_range[rows] = (
-            turns[rows] @ result.tangent @ turns[rows].swapaxes(1, 2),
+            turns[rows] @ np.asarray(result.tangent) @ turns[rows].swapaxes(1, 2),
             result.in_range,
         )
     return found

@@ -64,7 +64,8 @@ def follow(
     plans = [_plan(rows, times[rows], controls[rows], held[rows[0]]) for rows in curves]
     law, held, turns = Law.of(model), held[firsts], turns[firsts]
     if not law.is_electric:
-        plans = [plan if not plan.targets[:, 9:].any() else _Plan(*(each[:0] for each in plan)) for plan in plans]
+        unreachable = _Plan(np.zeros(0), np.zeros((0, 12)), np.zeros(0, np.intp))
+        plans = [unreachable if plan.targets[:, 9:].any() else plan for plan in plans]
         held = held & (np.arange(12) < 9)
     u, lengths = np.tile(REST, (len(curves), 1)), np.array([len(plan.dt) for plan in plans])
     history, observed = (np.zeros((len(curves), each.card.history_size)) for each in (model, observer))
@@ -137,7 +138,7 @@ def _solve(
             return None
         conjugates, tangents = (
             (T @ stack(result.P, result.e0)[..., None])[..., 0],
-            T @ result.tangent @ T.swapaxes(1, 2),
+            T @ np.asarray(result.tangent) @ T.swapaxes(1, 2),
         )
         scales = law.scales(u)
         system = np.where(held[..., None], tangents * scales[:, None], np.eye(12))

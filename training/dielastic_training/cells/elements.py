@@ -28,7 +28,7 @@ def _exact_rule() -> tuple[Array, Array]:
 def _sampled(points: Array, at: Array, weights: Array) -> tuple[Array, Array]:
     slopes = shape_functions(at)[1]
     jacobians = slopes @ points[:, None]
-    return np.linalg.det(jacobians) * weights / 6, np.linalg.solve(jacobians, slopes)
+    return np.linalg.det(jacobians) * weights / 6, np.asarray(np.linalg.solve(jacobians, slopes), float)
 
 
 class Elements:

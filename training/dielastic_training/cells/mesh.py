@@ -115,11 +115,15 @@ class Mesh:
         points = (shape_functions(places)[0] @ self.points).reshape(-1, 10, 3)
         return Mesh(points, np.repeat(self.phases, 8), self.size).oriented()
 
+    def on_box(self) -> Mask:
+        """For each face of each element and each axis, whether it lies in a face of the box across that axis."""
+        corners = self.points[:, FACES] / self.size
+        return np.asarray((corners < SAME).all(axis=2) | (corners > 1 - SAME).all(axis=2))
+
     def check(self, place: str) -> None:
         corners = self.points[:, FACES] / self.size
         centres, is_free = corners.mean(axis=2), np.bincount(self.faces.ravel())[self.faces] == 1
-        on_box = (corners < SAME).all(axis=2) | (corners > 1 - SAME).all(axis=2)
-        if (alone := is_free[..., None] & on_box).any():
+        if (alone := is_free[..., None] & self.on_box()).any():
             element, face, axis = np.argwhere(alone)[0]
             raise InvalidFile(
                 f"{place}: the faces across X{axis + 1} do not match: {np.count_nonzero(alone)} triangles have no twin "

@@ -106,7 +106,7 @@ class Cell:
     @np.errstate(all="ignore")
     def _converged(self, load: Array) -> State | None:
         """Newton from the last state. None if the iteration does not contract."""
-        equations, guesses, steps, lengths, fresh = self._equations, [], [], [np.inf] * 2, 0
+        equations, guesses, steps, lengths, fresh = self._equations, list[Array](), list[Array](), [np.inf] * 2, 0
         if self._factored is None:
             self._factorise(self._state)
         z = self._guess(load)

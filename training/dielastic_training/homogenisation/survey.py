@@ -56,7 +56,7 @@ class Constants:
 
     @property
     def permittivities(self) -> Array | None:
-        return np.linalg.inv(self.tangent[9:, 9:]).diagonal() if self.tangent[9:, 9:].any() else None
+        return np.array(np.linalg.inv(self.tangent[9:, 9:]).diagonal(), float) if self.tangent[9:, 9:].any() else None
 
 
 def constants_of(mesh: Mesh, phases: Sequence[Phase]) -> Constants:

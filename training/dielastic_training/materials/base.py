@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import AfterValidator, AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field
@@ -49,7 +49,7 @@ class Material(BaseModel):
     def default_paths(self) -> dict[str, str]:
         return self.standard_paths
 
-    def fresh(self) -> Self:
+    def fresh(self) -> "Material":
         """A copy that starts from rest, so that no result depends on what was computed before."""
         return self.model_construct(**{name: getattr(self, name) for name in type(self).model_fields})
 

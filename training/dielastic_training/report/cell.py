@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,7 +10,7 @@ from matplotlib.patches import Patch
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from dielastic_training.cells.elements import elements_of
-from dielastic_training.cells.mesh import FACES, SAME, Mesh
+from dielastic_training.cells.mesh import Mesh
 from dielastic_training.report.drawing import as_url, keep_as_text
 
 # A face as four flat triangles, by its corners and the nodes between them.
@@ -32,10 +33,9 @@ class CellReport:
     def picture(self) -> str:
         """Every phase but the largest, which would hide the others."""
         mesh, hidden = self.mesh, np.bincount(self.mesh.phases, self.mesh.volumes()).argmax()
-        axes = Figure((4.2, 4.2)).add_axes((0, 0, 1, 0.95), projection="3d")
-        corners = mesh.points[:, FACES] / mesh.size
-        on_box = ((corners < SAME).all(axis=2) | (corners > 1 - SAME).all(axis=2)).any(axis=2)
-        triangles, colors, patches = [], [], []
+        axes: Any = Figure((4.2, 4.2)).add_axes((0, 0, 1, 0.95), projection="3d")
+        on_box = np.asarray(mesh.on_box().any(axis=2))
+        triangles, colors, patches = [], list[str](), []
         for number in np.setdiff1d(mesh.phases, [hidden]):
             own = mesh.phases == number
             is_outer = np.bincount(mesh.faces[own].ravel())[mesh.faces[own]] == 1
