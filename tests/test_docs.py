@@ -3,6 +3,7 @@
 A block whose fence names a file is written to it. `console` blocks are too slow or need Docker, and are not run.
 """
 
+import json
 import os
 import re
 import shutil
@@ -36,7 +37,8 @@ def test_the_examples_run(server, tmp_path, path):
             code = re.sub(r"(?<=127\.0\.0\.1[: ])8000", str(server.port), code)
             output = succeed(code, command=RUNNERS[language], cwd=tmp_path, env=environment).stdout
             if path.name == "README.md" and code.startswith("curl"):
-                assert all(f'"{key}":[[' in output for key in ("P", "e0", "tangent"))
+                assert all(f'"{key}":[[' in output for key in ("P", "e0"))
+                assert json.loads(output)["version"] in path.read_text()
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
