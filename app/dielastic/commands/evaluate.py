@@ -8,6 +8,7 @@ import numpy as np
 
 from dielastic.arrays import Indices, Mask
 from dielastic.card import Card
+from dielastic.card_warnings import warnings_that_apply
 from dielastic.commands.in_time import follow_paths
 from dielastic.compiler.forms import CONJUGATE, Given
 from dielastic.console import warn
@@ -35,7 +36,7 @@ def evaluate_file(name: str, states: Path, columns: str | None, at_field: bool, 
     if columns is None and is_curve_table(states):
         return _evaluate_curves(model, read_curves(states), at_field, output)
     table = read_table(states, columns, ["F", "e0"], []) if at_field else _read_states(states, columns)
-    warn(*table.warnings, *(f"{model.card.name}: {each}" for each in model.card.warnings))
+    warn(*table.warnings)
     _check_units(table, model.card)
     given: Given = "e0" if "e0" in table.tensors else "d0"
     field = table.tensors.get(given, table.d0)
@@ -49,13 +50,13 @@ def evaluate_file(name: str, states: Path, columns: str | None, at_field: bool, 
     numbers = {"F": table.F, "d0": fields["d0"], "P": result["P"], "e0": fields["e0"], "energy": result["energy"]}
     numbers |= {} if table.orientation is None else {ORIENTATION: table.orientation}
     write_table(output, numbers, table.texts({"in_range": ["1" if inside else "0" for inside in result["in_range"]]}))
-    _warn_outside(table.rows, result["in_range"])
+    _warn_of_results(model.card, table.rows, result["in_range"], bool(field.any()))
     return len(table.F)
 
 
 def _evaluate_curves(model: Model, curves: Curves, at_field: bool, output: Path) -> int:
     check_curves_path(output)
-    warn(*curves.warnings, *(f"{model.card.name}: {each}" for each in model.card.warnings))
+    warn(*curves.warnings)
     _check_units(curves, model.card)
     given = curves.columns
     if at_field and (charged := np.isnan(given["e0_3"]) & (np.abs(given["d0_3"]) > 0)).any():
@@ -87,11 +88,14 @@ def _evaluate_curves(model: Model, curves: Curves, at_field: bool, output: Path)
     units = model.card.column_units | curves.units if curves.units else {}
     texts = {"in_range": ["1" if inside else "0" for inside in in_range]}
     write_curves(output, replace(curves, columns=given | answers, units=units), texts)
-    _warn_outside(curves.rows, in_range)
+    used_field = any(np.nan_to_num(given[name]).any() for name in ("e0_3", "d0_3"))
+    _warn_of_results(model.card, curves.rows, in_range, used_field)
     return len(curves)
 
 
-def _warn_outside(rows: Indices, in_range: Mask) -> None:
+def _warn_of_results(card: Card, rows: Indices, in_range: Mask, used_field: bool) -> None:
+    doubts = warnings_that_apply(card, left_range=not in_range.all(), used_field=used_field)
+    warn(*(f"{card.name}: {each}" for each in doubts))
     if len(outside := rows[~in_range]):
         warn(f"{len(outside)} of {len(rows)} states are outside the calibration range (first: row {outside[0]}).")
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dielastic.card_warnings import warnings_that_apply
 from dielastic.console import counted, say, warn
 from dielastic.engine import load
 from dielastic.experiments.legs import Legs, parse_legs
@@ -19,12 +20,16 @@ def simulate_file(name: str, specs: list[str], output: Path) -> bool:
     check_distinct([output], [Path(name)])
     paths = [parse_legs(spec) for spec in specs]
     model = load(name)
-    warn(*(f"{model.card.name}: {each}" for each in model.card.warnings))
     results, labels = [simulate(model, path) for path in paths], distinct_names(paths)
 
     def joined(key: str) -> np.ndarray:
         return np.concatenate([getattr(result, key) for result in results])
 
+    points = [point for result in results for point in result.limits]
+    left_range = not (joined("in_range").all() and all(point.in_range for point in points))
+    used_field = bool(joined("d0").any() or joined("e0").any())
+    doubts = warnings_that_apply(model.card, left_range=left_range, used_field=used_field)
+    warn(*(f"{model.card.name}: {each}" for each in doubts))
     texts = {
         "in_range": ["1" if inside else "0" for inside in joined("in_range")],
         "path": [label for label, result in zip(labels, results, strict=True) for _ in result.F],

@@ -79,7 +79,7 @@ def _fits(model: Model, fitted: Fitted, sets: Mapping[str, Measurements]) -> dic
         if each.tensors:
             data = each.tensors if task.compressible else without_pressure(each.tensors)
             scales, result = scales or DataScales.of(data, task.recipe.scaling), model.evaluate(data.F, data.d0)
-            fits[name] = Fit.of(data, result.P, result.e0, scales)
+            fits[name] = Fit.of(data, result.P, result.e0, scales, result.in_range)
         if curves := task.curves if name == "calibration" else each.curves:
             fits[f"{name} curves" if each.tensors else name] = CurveFit.of(model, curves)
     return fits

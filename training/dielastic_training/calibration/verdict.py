@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from dielastic.card import Calibration
+from dielastic.card_warnings import MECHANICAL
 from dielastic.checks.requirements import Finding
 from dielastic.console import percent
 from dielastic_training.calibration.diagnosis import diagnose
@@ -22,7 +23,6 @@ from dielastic_training.scores.curves import WORKING_STRETCH, CurveFit
 from dielastic_training.scores.tensors import POOR, POOR_PATH, Fit
 
 LEAST_STRESSES = 5
-MECHANICAL = "The data has no electric field, so the electric response is not calibrated: e0 is zero for any d0."
 CONSTANT_VOLUME = (
     "det F is 1 in every row, so the bulk modulus is not calibrated. Add states whose volume changes, "
     "or if the material is incompressible, give --bulk-modulus."

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dielastic.arrays import Array
+from dielastic.arrays import Array, Mask
 from dielastic.card import Score
+from dielastic.card_warnings import ONLY_THERE
 from dielastic.console import percent
 from dielastic.errors import InvalidRequest
 from dielastic.tensors import deviator, stack, unstack
@@ -79,18 +80,21 @@ class Fit:
     scores: Array
     P_errors: Array
     e0_errors: Array | None
+    is_poor_in_range: bool  # Judged on the states inside the model's range alone.
 
     @staticmethod
-    def of(data: Dataset, P: Array, e0: Array, scales: DataScales) -> "Fit":
+    def of(data: Dataset, P: Array, e0: Array, scales: DataScales, in_range: Mask | bool = True) -> "Fit":
         if data.seen is not None:  # What was not measured counts as right.
             true = stack(data.P, data.e0)
             P, e0 = unstack(true + data.observe(stack(P, e0) - true))
         dP, de0 = _squares(P - data.P), _squares(e0 - data.e0)
         losses = data.path_means(dP / scales.stress**2 + de0 / scales.e0**2) / path_stresses(data, scales) + 1e-300
         P_error, P_errors = _relative(data, dP, _squares(data.P), scales.stress)
+        inside = [_relative(data, dP * in_range, _squares(data.P) * in_range, scales.stress)]
         e0_error, e0_errors = None, None
         if scales.permittivity and data.e0.any():
             e0_error, e0_errors = _relative(data, de0, _squares(data.e0), scales.e0)
+            inside.append(_relative(data, de0 * in_range, _squares(data.e0) * in_range, scales.e0))
         overall = Score(
             score=float(np.log10(losses.mean())),
             P_error=P_error,
@@ -98,7 +102,8 @@ class Fit:
             states=len(data),
             **_errors_of_parts(data, P, e0, e0_error is not None),
         )
-        return Fit(data, P, e0, overall, np.log10(losses), P_errors, e0_errors)
+        is_poor = any(whole > POOR or by_path.max() > POOR_PATH for whole, by_path in inside)
+        return Fit(data, P, e0, overall, np.log10(losses), P_errors, e0_errors, is_poor)
 
     @property
     def drowned(self) -> bool:
@@ -143,10 +148,11 @@ class Fit:
         if max(self.overall.P_error, self.overall.e0_error or 0) <= POOR and errors.max() <= POOR_PATH:
             return None
         field = "" if self.overall.e0_error is None else f" and e0 by {percent(self.overall.e0_error)}"
+        is_news = self.is_poor_in_range and what != "calibration"
+        advice = "Do not rely on this model there, even inside its range." if is_news else ONLY_THERE
         return (
             f"The fit to the {what} data is poor: P is off by {percent(self.overall.P_error)}{field}, "
-            f"and the worst path, {self.data.names[errors.argmax()]}, by {percent(errors.max())}. "
-            "Do not rely on this model there."
+            f"and the worst path, {self.data.names[errors.argmax()]}, by {percent(errors.max())}. {advice}"
         )
 
 

@@ -31,7 +31,7 @@ export const EXPERIMENTS = {
     span: ({ least, most }) => [0, round(Math.max(0.2, 0.95 * Math.min(most - 1 / most, 1 / least - least)))],
   },
   "Pull-in under a prestress": {
-    about: "A film carries equal dead loads along X1 and X2. It is charged across X3, so the curve goes on past pull-in.",
+    about: "A film carries equal dead loads along X1 and X2. It is charged across X3. Pull-in is the highest voltage that it bears. The charge is what rises, so the curve goes on past it.",
     ramped: ["d0_3"],
     free: ["P33"],
     prestressed: ["P11", "P22"],

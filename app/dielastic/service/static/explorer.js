@@ -7,6 +7,7 @@ import { unitsOf, voltsPerMetre } from "./quantities.js";
 import { describe } from "./results.js";
 import { describeInTime } from "./results_in_time.js";
 import { element, short } from "./text.js";
+import { warningsThatApply } from "./warnings.js";
 
 // Keys of a card's provenance that get a row of their own.
 const CONSTANTS = { "shear modulus": "Shear modulus", "bulk modulus": "Bulk modulus", permittivity: "Permittivity" };
@@ -60,7 +61,7 @@ async function download(button) {
   button.disabled = false;
 }
 
-function showCard(card) {
+function showCard(card, results = []) {
   const span = (interval) => `${short(interval.min)} to ${short(interval.max)}`;
   const percent = (value) => `${Number((100 * value).toPrecision(2))}%`;
   const errors = (fit) => `P ${percent(fit.P_error)}` + (fit.e0_error === null ? "" : `, e0 ${percent(fit.e0_error)}`);
@@ -69,18 +70,18 @@ function showCard(card) {
     Description: card.description,
     Version: card.version,
     Symmetry: card.symmetry + (card.direction ? `, about (${card.direction.map((each) => short(each)).join(", ")})` : ""),
-    Stability: card.polyconvex ? "polyconvex" : "not guaranteed",
+    Stability: card.polyconvex ? "guaranteed by its form (polyconvex)" : "not guaranteed",
     Units: card.units,
     ...Object.fromEntries(Object.entries(CONSTANTS).map(([key, name]) => [name, card.provenance[key]])),
     "Relaxation times": card.relaxation_times?.map((time) => `${short(time)} s`).join(", "),
-    Range: range ? `stretches ${span(range.stretch)}, J ${span(range.J)}, |d0| to ${short(range.d0)}` : "not recorded",
-    Errors: Object.entries(card.scores).map(([name, fit]) => `${name}: ${errors(fit)}`).join("; "),
-    Network: `hidden layers of ${card.hidden_layers.join(", ") || "none"}, on ${card.inputs.join(", ")}`,
-    Provenance: Object.entries(card.provenance).flatMap(([name, text]) => (Object.hasOwn(CONSTANTS, name) ? [] : [text])).join("; "),
+    Range: range ? `calibrated for stretches ${span(range.stretch)}, volume ratios J ${span(range.J)}, and |d0| up to ${short(range.d0)}` : "not recorded",
+    Errors: Object.entries(card.scores).map(([name, fit]) => `on the ${name} data: ${errors(fit)}`).join("; "),
+    Network: `hidden layers of ${card.hidden_layers.join(", ") || "none"}, on the invariants ${card.inputs.join(", ")}`,
+    "How it was made": Object.entries(card.provenance).flatMap(([name, text]) => (Object.hasOwn(CONSTANTS, name) ? [] : [text])).join("; "),
   };
   const filled = Object.entries(rows).filter(([, text]) => text);
   $("card").replaceChildren(...filled.flatMap(([name, text]) => [element("dt", name), element("dd", text)]));
-  $("warnings").replaceChildren(...card.warnings.map((text) => element("p", text, "warning")));
+  $("warnings").replaceChildren(...warningsThatApply(card, results).map((text) => element("p", text, "warning")));
 }
 
 function curl(route, body) {
@@ -178,7 +179,7 @@ async function draw(turn, reuse) {
     if (turn !== latest) return;
   }
   answers = new Map(runs.map(({ path, result }) => [`${model} ${path}`, result]));
-  showCard(card);
+  showCard(card, runs.map(({ result }) => result));
   const units = unitsOf(card, $("thickness").disabled ? 0 : $("thickness").valueAsNumber);
   const { findings, figures, summary } = show(runs, card, units);
   table = [`${name}.csv`, csvOf(runs, units)];

@@ -92,7 +92,7 @@ export function rangeSummary(result, card) {
   const outside = result.in_range.filter((inside) => !inside).length;
   if (!outside) return "Every state is inside the calibration range.";
   const bounds = [...new Set(result.range_exits.flatMap((exit) => exit.bounds))].join(", ");
-  return `${outside} of ${result.in_range.length} states are outside the calibration range (${bounds}). They are shaded.`;
+  return `${outside} of ${result.in_range.length} states are outside the calibration range (${bounds}). They are shaded, and the model extrapolates there.`;
 }
 
 // `field` is "e0" or "d0" if the path holds one.
