@@ -4,7 +4,7 @@ The voltage thins the film under the electrode, which grows as the passive ring 
 prescribed and the voltage is an unknown, so Newton's method also converges at a limit point of the voltage.
 The units are mm, MPa, V/µm and C/m², and so kV and mm² C/m² = µC.
 
-    python examples/membrane.py film.onnx [--prestretch 1.2 1.6 2] [--picture membrane.png]
+    python examples/membrane.py rubber.onnx [--prestretch 1.2 1.6 2] [--picture membrane.png]
 """
 
 import argparse
