@@ -5,7 +5,7 @@ OLDEST := .venv/oldest
 TORCH ?= torch==2.13.0
 MODELS := $(patsubst models/%.toml,%,$(wildcard models/*.toml))
 
-.PHONY: example-filled serve test tools test-oldest test-calculix bench soak models
+.PHONY: example-filled serve test tools test-oldest test-calculix test-image bench soak models
 
 serve: .venv/installed
 	$(BIN)/dielastic serve
@@ -33,6 +33,10 @@ test-calculix: export CCX_OPTIMIZE ?= -O0
 test-calculix: .venv/installed-test
 	examples/calculix/build.sh
 	$(BIN)/pytest --capture=no tests/emission/in_calculix.py
+
+# With Docker where an engine runs, and otherwise with buildah on a stand-in base.
+test-image:
+	$(PYTHON) -m tests.image
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
