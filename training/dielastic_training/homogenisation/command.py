@@ -52,14 +52,15 @@ def homogenise(
     with one_thread():
         constants = constants_of(mesh, design.phases)
         domain, seed = _domain(design, constants, stretches, d0), choices.pop("seed")
-        choices |= symmetry_of(mesh, design.phases, domain, tolerance / 2, folder)
+        mesh_error, of_mesh = _mesh_error(design, mesh, domain, folder)
+        # A mesh has less symmetry than its shapes, by about its own error.
+        choices |= symmetry_of(mesh, design.phases, domain, max(tolerance / 2, 1.5 * (mesh_error or 0)), folder)
         choices |= {"description": design.file.description or f"The homogenised cell {path.name}."}
         if constants.is_incompressible:
             choices["bulk_modulus"] = constants.bulk
         say(f"The cell's symmetry is {choices['symmetry']}.", sys.stderr)
         campaign = Campaign(design, mesh, domain, choices, tolerance, seed, folder)
         ending = campaign.run()
-        mesh_error, of_mesh = _mesh_error(design, mesh, domain, folder)
 
     is_met, rows = campaign.best.fresh <= tolerance, np.vstack([each.rows[each.stable] for each in campaign.solved])
     warnings = [*_doubts(campaign), *([] if is_met else [ending])]
