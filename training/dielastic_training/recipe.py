@@ -1,6 +1,5 @@
 """The choices of a calibration, from a TOML recipe, from flags, or both."""
 
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -11,13 +10,13 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model
 from dielastic.arrays import Array
 from dielastic.card import Matrix, Record, Vector
 from dielastic.errors import InvalidFile, InvalidRequest, brief, explain
-from dielastic.files import read_text
 from dielastic.laboratory.hint import import_hint
 from dielastic.tables.curve_file import is_curve_table
 from dielastic.tables.curves import Curves
 from dielastic.tables.stresses import Stress
 from dielastic.tables.table import Table
 from dielastic_training.geometry import frame, orthonormal_axes, structural_tensor, unit
+from dielastic_training.options import read_toml
 from dielastic_training.symmetries import INVARIANTS, POLYCONVEX, SYMMETRIES, symmetry_of
 from dielastic_training.symmetries.forms import Forms
 
@@ -209,12 +208,7 @@ def refuse_machine_file(path: Path) -> None:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    try:
-        fields = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InvalidFile(f"{path}: this is not valid TOML: {error}.") from None
-    if isinstance(version := fields.get("format_version"), int) and version > FORMAT_VERSION:
-        raise InvalidFile(f"{path}: format_version {version} is newer than {FORMAT_VERSION}. Upgrade dielastic.")
+    fields = read_toml(path, FORMAT_VERSION)
     for key in SETS:  # A recipe's files are found from where it lies.
         if isinstance(sources := fields.get(key), str | list):
             listed = [sources] if isinstance(sources, str) else sources

@@ -15,7 +15,6 @@ from dielastic import load
 from dielastic.bundled import BUNDLED, model_paths
 from dielastic.card import Record
 from dielastic.errors import InvalidFile, InvalidRequest, TooLarge, UnknownModel, brief, explain
-from dielastic.files import read_text
 from dielastic.tables.units import difference
 from dielastic_training.cells.mesh import Mesh
 from dielastic_training.cells.mesh_file import read_mesh
@@ -24,6 +23,7 @@ from dielastic_training.cells.phases import Phase, mooney_rivlin
 from dielastic_training.cells.shapes import Length, Shape, solids_of
 from dielastic_training.cells.sparse import has_pardiso
 from dielastic_training.energy.dielectric import vacuum_in
+from dielastic_training.options import read_toml
 
 FORMAT_VERSION = 1
 PORE = "pore"
@@ -136,12 +136,7 @@ def check_memory(unknowns: float, place: str) -> None:
 
 def read_cell(path: Path, settings: Mapping[str, object]) -> Design:
     """`settings` change entries of the file, as `mesh_size` or `phases.ceramic.permittivity` do."""
-    try:
-        fields = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InvalidFile(f"{path}: this is not valid TOML: {error}.") from None
-    if isinstance(version := fields.get("format_version"), int) and version > FORMAT_VERSION:
-        raise InvalidFile(f"{path}: format_version {version} is newer than {FORMAT_VERSION}. Upgrade dielastic.")
+    fields = read_toml(path, FORMAT_VERSION)
     for key, value in settings.items():
         _set(fields, key, value)
     for shape in fields["shapes"] if isinstance(fields.get("shapes"), list) else []:
