@@ -1,7 +1,11 @@
 """A periodic mesh of a cell's shapes, by Netgen."""
 
+import os
+import sys
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,7 +30,8 @@ def mesh_shapes(size: Array, solids: Sequence[tuple[Solid, int]], matrix: int, f
     origins, failure = np.vstack([np.zeros(3), np.random.default_rng(0).random((_ATTEMPTS - 1, 3))]) * size, ""
     for origin in origins:
         try:
-            mesh = _meshed(size, origin, solids, matrix, fineness).oriented().untangled()
+            with _silenced():
+                mesh = _meshed(size, origin, solids, matrix, fineness).oriented().untangled()
             mesh.check("the mesh")
             return mesh
         except Exception as error:  # Netgen's errors share no other base class.
@@ -34,6 +39,22 @@ def mesh_shapes(size: Array, solids: Sequence[tuple[Solid, int]], matrix: int, f
     raise InvalidFile(
         f"{place}: its shapes could not be meshed ({failure}). Move those that just touch, or change mesh_size."
     )
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Netgen's C++ prints every attempt that fails, past Python's own streams."""
+    sys.stdout.flush()
+    kept = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            for descriptor in kept:
+                os.dup2(nowhere.fileno(), descriptor)
+        yield
+    finally:
+        for descriptor, original in kept.items():
+            os.dup2(original, descriptor)
+            os.close(original)
 
 
 def _meshed(size: Array, origin: Array, solids: Sequence[tuple[Solid, int]], matrix: int, fineness: float) -> Mesh:
