@@ -1,21 +1,30 @@
 """Kept connections to a service, each of which serves one caller at a time, in the process that opened it."""
 
+import base64
+import io
 import os
 import weakref
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Self
 
 import httpx
 
+from dielastic.client.inference_protocol import HEADER_LENGTH
+from dielastic.client.transports import Direct, Parts, Proxied, has_proxy
 from dielastic.errors import InvalidRequest, brief
 
 # A full replica, or a proxy that found none.
 TRY_ELSEWHERE = (502, 503)
 
-# A solver may think for a while between two calls. The service keeps an idle connection for 75 s.
-_LIMITS = httpx.Limits(keepalive_expiry=60)
+# Each connection comes with the id of its process.
+_Idle = list[tuple[int, Direct | Proxied]]
 
-# Each client holds one connection, and comes with the id of its process.
-_Idle = list[tuple[int, httpx.Client]]
+
+class Reply(NamedTuple):
+    status: int
+    headers: Mapping[str, str]  # By their names in lower case.
+    content: bytes  # Without the binary tensors.
+    is_filled: bool = False  # Whether the binary tensors had just the size of the memory that was given for them.
 
 
 class Connections:
@@ -25,9 +34,10 @@ class Connections:
         if not url.lower().startswith(("http://", "https://")):
             raise InvalidRequest(f"The service's URL must start with http:// or https://, but it is {brief(url)}.")
         self._url, self._api_key, self._timeout = url, api_key, timeout
-        self.address = httpx.URL(url).netloc.decode()
-        key = (api_key or os.environ.get("DIELASTIC_API_KEY") or "").strip()
-        self._headers = {b"Authorization": f"Bearer {key}".encode()} if key else {}
+        self._parsed = httpx.URL(url)
+        self.address = self._parsed.netloc.decode()
+        self._headers = {"User-Agent": "dielastic"} | _authorization(self._parsed, api_key)
+        self._transport = Proxied if has_proxy(self._parsed) else Direct
         self._tls = httpx.create_ssl_context()  # Too slow to make for each connection.
         self._idle: _Idle = []
         # Nobody closes the copy that a worker gets with each task.
@@ -39,35 +49,59 @@ class Connections:
     def close(self) -> None:
         _close(self._idle)
 
-    def request(self, method: str, path: str, fresh: bool, **arguments: Any) -> httpx.Response:
-        """`fresh` opens a connection, which lets a balancer choose another replica."""
-        client = self._open() if fresh else self._take()
+    def request(
+        self, method: str, path: str, headers: dict[str, str], body: Parts, into: Sequence[memoryview], fresh: bool
+    ) -> Reply:
+        """The reply's binary tensors go `into` this memory.
+
+        `fresh` opens a connection, which lets a balancer choose another replica.
+        """
+        connection = self._open() if fresh else self._take()
         try:
-            reply = client.request(method, path, **arguments)
+            with connection.exchange(method, path, self._headers | headers, body) as incoming:
+                reply = _read(*incoming, into)
         except BaseException:
-            client.close()
+            connection.close()
             raise
-        if reply.status_code in TRY_ELSEWHERE:
-            client.close()
+        if reply.status in TRY_ELSEWHERE:
+            connection.close()
         else:
-            self._idle.append((os.getpid(), client))
+            self._idle.append((os.getpid(), connection))
         return reply
 
-    def _open(self) -> httpx.Client:
-        return httpx.Client(
-            base_url=self._url, headers=self._headers, timeout=self._timeout, limits=_LIMITS, verify=self._tls
-        )
+    def _open(self) -> Direct | Proxied:
+        return self._transport(self._parsed, self._timeout, self._tls)
 
-    def _take(self) -> httpx.Client:
+    def _take(self) -> Direct | Proxied:
         while kept := _pop(self._idle):
-            owner, client = kept
+            owner, connection = kept
             if owner == os.getpid():
-                return client
-            client.close()  # Only this process's descriptor: nothing is sent, and the parent's connection lives on.
+                return connection
+            # Only this process's descriptor: nothing is sent, and the parent's connection lives on.
+            connection.close()
         return self._open()
 
 
-def _pop(idle: _Idle) -> tuple[int, httpx.Client] | None:
+def _authorization(url: httpx.URL, api_key: str | None) -> dict[str, str]:
+    if url.username or url.password:
+        return {"Authorization": "Basic " + base64.b64encode(f"{url.username}:{url.password}".encode()).decode()}
+    key = (api_key or os.environ.get("DIELASTIC_API_KEY") or "").strip()
+    if any(character in key for character in "\r\n\0"):
+        raise InvalidRequest("The API key has a line break or a null character in it. Give it as one line of text.")
+    return {"Authorization": f"Bearer {key}"} if key else {}
+
+
+def _read(status: int, headers: Mapping[str, str], body: io.BufferedIOBase, into: Sequence[memoryview]) -> Reply:
+    length = headers.get(HEADER_LENGTH.lower(), "")
+    if not (length.isdecimal() and len(length) < 10):
+        return Reply(status, headers, body.read())
+    content = body.read(int(length))
+    is_enough = all(body.readinto(memory) == len(memory) for memory in into if memory)
+    surplus = body.read()
+    return Reply(status, headers, content, is_enough and not surplus)
+
+
+def _pop(idle: _Idle) -> tuple[int, Direct | Proxied] | None:
     try:
         return idle.pop()
     except IndexError:

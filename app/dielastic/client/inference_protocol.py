@@ -116,7 +116,12 @@ def describe(name: str, array: NDArray[Any], binary: bool) -> dict[str, Any]:
 
 def raw(array: NDArray[Any]) -> memoryview:
     """The array's little-endian bytes, without a copy where it already has them."""
-    return np.ascontiguousarray(array, array.dtype.newbyteorder("<")).reshape(-1).view(np.uint8).data
+    return memory_of(np.ascontiguousarray(array, array.dtype.newbyteorder("<")))
+
+
+def memory_of(array: NDArray[Any]) -> memoryview:
+    """The bytes of a contiguous array, in place."""
+    return array.data.cast("B") if array.size else memoryview(b"")
 
 
 def header(message: dict[str, Any]) -> bytes:

@@ -1,14 +1,15 @@
 """A model in a service, over the binary path of the Open Inference Protocol."""
 
+import json
 import math
 import random
 import secrets
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, Self
 from urllib.parse import quote
 
-import httpx
 import numpy as np
 import orjson
 from numpy.typing import ArrayLike
@@ -16,8 +17,9 @@ from numpy.typing import ArrayLike
 from dielastic import errors
 from dielastic.arrays import Array
 from dielastic.card import Card
-from dielastic.client.connections import TRY_ELSEWHERE, Connections
-from dielastic.client.inference_protocol import DTYPES, ENGINE, HEADER_LENGTH, describe, header, raw
+from dielastic.client.connections import TRY_ELSEWHERE, Connections, Reply
+from dielastic.client.inference_protocol import DTYPES, ENGINE, HEADER_LENGTH, describe, header, memory_of, raw
+from dielastic.client.transports import FAILURES, TIMEOUTS, Parts
 from dielastic.compiler.forms import Form, inputs_of, outputs_of
 from dielastic.engine.evaluator import Evaluator, Tensors
 from dielastic.engine.states import States
@@ -70,7 +72,8 @@ class RemoteModel(Evaluator):
     def simulate(self, path: str) -> Simulation:
         """The service follows the whole path, in one request."""
         parse_legs(path)
-        reply = self._request("POST", f"/models/{self._name}/simulate", json={"path": path})
+        body = [json.dumps({"path": path}).encode()]
+        reply = self._request("POST", f"/models/{self._name}/simulate", {"Content-Type": "application/json"}, body)
         try:
             result = from_message(orjson.loads(reply.content))
         except (KeyError, TypeError, ValueError) as error:
@@ -85,11 +88,12 @@ class RemoteModel(Evaluator):
     def _read_card(self) -> None:
         reply = self._request("GET", f"/models/{self._name}")
         # A service that names no engine is from before there were two.
-        self.engine = reply.headers.get(ENGINE, "onnxruntime")
+        self.engine = reply.headers.get(ENGINE.lower(), "onnxruntime")
         try:
             self.card = Card.model_validate_json(reply.content, extra="ignore")
         except ValueError:
-            raise Unreachable(f"{reply.url.host} did not answer with a card. Is it a dielastic service?") from None
+            address = self._connections.address
+            raise Unreachable(f"{address} did not answer with a card. Is it a dielastic service?") from None
 
     def _fields(
         self,
@@ -137,7 +141,9 @@ class RemoteModel(Evaluator):
         inputs = dict(zip(inputs_of(states.form), states.flat(), strict=True))
         # An empty batch has no dt left, and any will do.
         shared = {"dt": np.resize(inputs["dt"][:1], 1)} if states.form.is_step else {}
-        outputs: Tensors = {name: np.empty((count, *shape)) for name, shape in outputs_of(states.form).items()}
+        outputs: Tensors = {
+            name: np.empty((count, *shape), DTYPES["FP64"]) for name, shape in outputs_of(states.form).items()
+        }
         outputs["in_range"] = np.empty(count, bool)
         failures: list[tuple[slice, DielasticError]] = []
         while start < count or not (versions or failures):
@@ -172,57 +178,67 @@ class RemoteModel(Evaluator):
                 "parameters": {"binary_data_output": True},
             }
         )
+        # The reply is read straight into the result's arrays, which the caller gets only if it proves right.
+        wanted = {name: array[piece] for name, array in outputs.items()}
         reply = self._request(
             "POST",
             f"/v2/models/{self._name}/infer",
-            content=b"".join([head, *map(raw, inputs.values())]),
-            headers={HEADER_LENGTH: str(len(head)), "Content-Type": "application/octet-stream"},
+            {HEADER_LENGTH: str(len(head)), "Content-Type": "application/octet-stream"},
+            [head, *map(raw, inputs.values())],
+            [memory_of(array) for array in wanted.values()],
         )
         try:
-            offset = int(reply.headers[HEADER_LENGTH])
-            message = orjson.loads(reply.content[:offset])
+            message = orjson.loads(reply.content)
             if message["id"] != request_id:
                 raise ValueError("it answers another request, so check for a cache or a proxy on the way")
-            for (name, array), tensor in zip(outputs.items(), message["outputs"], strict=True):
-                if (tensor["name"], tuple(tensor["shape"])) != (name, array[piece].shape):
-                    raise ValueError(f"{tensor['name']} of shape {tensor['shape']} in place of {name}")
-                values = np.frombuffer(reply.content, DTYPES[tensor["datatype"]], math.prod(tensor["shape"]), offset)
-                array[piece], offset = values.reshape(tensor["shape"]), offset + values.nbytes
+            for (name, array), tensor in zip(wanted.items(), message["outputs"], strict=True):
+                given = tensor["name"], DTYPES[tensor["datatype"]], tuple(tensor["shape"])
+                if given != (name, array.dtype, array.shape):
+                    raise ValueError(f"{tensor['name']} of {tensor['datatype']} {tensor['shape']} in place of {name}")
+            if not reply.is_filled:
+                raise ValueError("its bytes are not as many as its tensors take")
             return message["model_version"]
         except (KeyError, TypeError, ValueError) as error:
             self.close()  # The connection may be a reply behind.
             raise Unreachable(f"The reply is not the tensors that were asked for: {error!r}.") from None
 
-    def _request(self, method: str, path: str, **arguments: Any) -> httpx.Response:
+    def _request(
+        self,
+        method: str,
+        path: str,
+        headers: dict[str, str] | None = None,
+        body: Parts = (),
+        into: Sequence[memoryview] = (),
+    ) -> Reply:
         """Evaluation changes nothing, so a request is safe to repeat."""
         attempt = 0
         while True:
             pause = min(0.1 * 2**attempt, 5.0)
             try:
-                reply = self._connections.request(method, path, fresh=attempt > 0, **arguments)
-            except httpx.TransportError as cause:
+                reply = self._connections.request(method, path, headers or {}, body, into, fresh=attempt > 0)
+            except FAILURES as cause:
                 # A kept connection may have been closed just then. A service that is down gets only a short wait.
-                if attempt >= min(self._retries, 2) or isinstance(cause, httpx.TimeoutException):
+                if attempt >= min(self._retries, 2) or isinstance(cause, TIMEOUTS):
                     raise Unreachable(f"No answer from {self._connections.address}: {cause!r}.") from cause
             else:
-                if reply.is_success:
+                if 200 <= reply.status < 300:
                     return reply
-                if reply.status_code not in TRY_ELSEWHERE or attempt >= self._retries:
-                    raise _error_of(reply)
-                asked = reply.headers.get("Retry-After", "")
+                if reply.status not in TRY_ELSEWHERE or attempt >= self._retries:
+                    raise _error_of(reply, self._connections.address)
+                asked = reply.headers.get("retry-after", "")
                 pause = max(pause, min(float(asked), 30.0) if asked.isdecimal() else 0.0)
             # Clients that were refused together should not return together. A seeded generator is left alone.
             time.sleep(pause * random.SystemRandom().uniform(1, 1.5))
             attempt += 1
 
 
-def _error_of(reply: httpx.Response) -> DielasticError:
+def _error_of(reply: Reply, address: str) -> DielasticError:
     try:
         body = orjson.loads(reply.content)
         return _BY_CODE.get(body["code"], DielasticError)(body["error"], body.get("points", ()))
     except (ValueError, KeyError, TypeError):  # A proxy's page.
-        kind = {401: errors.Unauthorized, 413: TooLarge, 503: Overloaded}.get(reply.status_code, Unreachable)
-        return kind(f"HTTP {reply.status_code} from {reply.url.host}: {errors.brief(reply.text, 200)}")
+        kind = {401: errors.Unauthorized, 413: TooLarge, 503: Overloaded}.get(reply.status, Unreachable)
+        return kind(f"HTTP {reply.status} from {address}: {errors.brief(reply.content.decode(errors='replace'), 200)}")
 
 
 def _explained(error: InvalidRequest, form: Form) -> InvalidRequest:

@@ -11,6 +11,7 @@ import tritonclient.http as triton
 from scipy.spatial.transform import Rotation
 
 import dielastic
+from dielastic.client.connections import Reply
 from dielastic.engine.model import USUAL_FORMS, Model
 from dielastic.service.app import create_app
 from dielastic.service.json_input import parse_object
@@ -188,6 +189,8 @@ def test_other_requests_are_answered_while_forms_compile(monkeypatch):
 def test_a_service_from_before_these_forms_is_named_as_the_cause(server, monkeypatch, method, words):
     refusal = {"error": "inputs: List should have at most 2 items after validation, not 3.", "code": "invalid_request"}
     with dielastic.connect(server.url, "laminate") as remote:
-        monkeypatch.setattr(remote._connections, "request", lambda *_, **__: httpx.Response(422, json=refusal))
+        monkeypatch.setattr(
+            remote._connections, "request", lambda *_, **__: Reply(422, {}, json.dumps(refusal).encode())
+        )
         with pytest.raises(dielastic.InvalidRequest, match=f"does not know {words}.*Upgrade"):
             getattr(remote, method)(**arguments(method, 2))
