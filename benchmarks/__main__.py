@@ -7,6 +7,7 @@ import sys
 from dielastic.engine.cores import available_cores
 
 DEFAULT = [
+    "calls",
     "speed",
     "time_step",
     "source",

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 import dielastic
+from benchmarks.calls import N, at_best_batch
 from benchmarks.measure import command_cost, race, table, verdict
 from benchmarks.peers import jax_lattice
-from benchmarks.speed import N, at_best_batch
 from dielastic.checks.sampling import sample_states
 from dielastic.tables.writer import write_table
 from dielastic_training.energy.network import read_network

@@ -1,7 +1,6 @@
 """Kept connections to a service, each of which serves one caller at a time, in the process that opened it."""
 
 import base64
-import io
 import os
 import weakref
 from collections.abc import Mapping, Sequence
@@ -9,6 +8,7 @@ from typing import NamedTuple, Self
 
 import httpx
 
+from dielastic.client.http_reply import Incoming
 from dielastic.client.inference_protocol import HEADER_LENGTH
 from dielastic.client.transports import Direct, Parts, Proxied, has_proxy
 from dielastic.errors import InvalidRequest, brief
@@ -59,7 +59,7 @@ class Connections:
         connection = self._open() if fresh else self._take()
         try:
             with connection.exchange(method, path, self._headers | headers, body) as incoming:
-                reply = _read(*incoming, into)
+                reply = _read(incoming, into)
         except BaseException:
             connection.close()
             raise
@@ -91,7 +91,8 @@ def _authorization(url: httpx.URL, api_key: str | None) -> dict[str, str]:
     return {"Authorization": f"Bearer {key}"} if key else {}
 
 
-def _read(status: int, headers: Mapping[str, str], body: io.BufferedIOBase, into: Sequence[memoryview]) -> Reply:
+def _read(incoming: Incoming, into: Sequence[memoryview]) -> Reply:
+    status, headers, body, _ = incoming
     length = headers.get(HEADER_LENGTH.lower(), "")
     if not (length.isdecimal() and len(length) < 10):
         return Reply(status, headers, body.read())

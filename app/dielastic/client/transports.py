@@ -1,21 +1,19 @@
 """One HTTP connection: a socket of our own to the service, or HTTPX where a proxy stands between."""
 
 import http.client
-import io
 import select
 import socket
 import ssl
 import time
 import urllib.request
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
-from typing import Any
+from contextlib import contextmanager, suppress
 
 import httpx
 
+from dielastic.client.http_reply import Incoming, joined, read_reply
+
 Parts = Sequence[bytes | memoryview]
-# The status, the headers by their names in lower case, and the body that is still to be read.
-Incoming = tuple[int, Mapping[str, str], io.BufferedIOBase]
 
 FAILURES = (OSError, http.client.HTTPException, httpx.TransportError)
 TIMEOUTS = (TimeoutError, httpx.TimeoutException)
@@ -59,13 +57,10 @@ class Direct:
             for part in [b"".join(parts)] if size <= _JOINED_BYTES else parts:
                 connection.sendall(part)
             is_sent = True
-        with closing(http.client.HTTPResponse(connection, method=method)) as reply:
-            reply.begin()
-            yield reply.status, {name.lower(): value for name, value in reply.headers.raw_items()}, reply
-            if reply.length:  # `readinto` is silent about a body that was cut short.
-                raise http.client.IncompleteRead(b"", reply.length)
+        with connection.makefile("rb") as stream:
+            yield (reply := read_reply(stream))
         self._last_used = time.monotonic()
-        if reply.will_close or not is_sent:
+        if reply.is_last or not is_sent:
             self.close()
 
     def _connected(self) -> socket.socket:
@@ -102,18 +97,4 @@ class Proxied:
     def exchange(self, method: str, path: str, headers: Mapping[str, str], body: Parts) -> Iterator[Incoming]:
         encoded = {name.encode(): value.encode() for name, value in headers.items()}
         with self._client.stream(method, path, headers=encoded, content=b"".join(body)) as reply:
-            yield reply.status_code, reply.headers, io.BufferedReader(_Chunks(reply.iter_bytes()))
-
-
-class _Chunks(io.RawIOBase):
-    def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks, self._rest = chunks, memoryview(b"")
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        self._rest = self._rest or memoryview(next(self._chunks, b""))
-        count = min(len(buffer), len(self._rest))
-        buffer[:count], self._rest = self._rest[:count], self._rest[count:]
-        return count
+            yield Incoming(reply.status_code, reply.headers, joined(reply.iter_bytes()))

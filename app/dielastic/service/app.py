@@ -49,6 +49,7 @@ def create_app(settings: Settings) -> FastAPI:
             route.app = TypedFiles(directory=route.app.directory)
     app.state.service = service
     app.add_middleware(Gateway, settings=settings, metrics=service.metrics)
+    app.include_router(inference_routes.infer_router)  # Routes are tried in order, and solvers wait for these.
     app.include_router(model_routes.router)
     app.include_router(source_routes.router)
     app.include_router(inference_routes.router)

@@ -17,6 +17,7 @@ from dielastic.client.inference_protocol import (
     InferRequest,
     InputTensor,
     Parameters,
+    RequestedOutput,
 )
 from dielastic.compiler.forms import Form, inputs_of
 from dielastic.engine.evaluator import output_names
@@ -82,8 +83,8 @@ def _check_addressee(request: InferRequest, name: str, version: str) -> None:
 
 
 def _check_parameters(request: InferRequest, history_size: int) -> None:
-    tensors = [(each.name, _others(each.parameters)) for each in request.inputs]
-    tensors += [(each.name, _others(each.parameters)) for each in request.outputs or []]
+    named: list[InputTensor | RequestedOutput] = [*request.inputs, *(request.outputs or [])]
+    tensors = [(each.name, others) for each in named if (others := _others(each.parameters))]
     for name, parameters in tensors:
         for key, reason in _UNSUPPORTED.items():
             # Triton's clients ask for no classification with 0.
@@ -100,7 +101,7 @@ def _check_parameters(request: InferRequest, history_size: int) -> None:
 
 def _others(parameters: Parameters | None) -> dict[str, object]:
     extra = parameters.model_extra if parameters else None
-    return {key: value for key, value in (extra or {}).items() if value is not None}
+    return {key: value for key, value in extra.items() if value is not None} if extra else {}
 
 
 def _form_of(tensors: list[InputTensor]) -> Form:
