@@ -18,7 +18,7 @@ from tests.support.processes import Server, serving
 N = 10_000
 FIELDS = network(TRANSVERSE, structural_tensor=np.diag([0.0, 0, 1]).tolist())
 JAX_FORMS = {"JAX": False, "JAX, rewritten for n = X3": True}
-JAX_BATCHES = (100, 250, 500, 1000, 2000, 5000, N)
+JAX_BATCHES = (250, 1000, 2500, N)
 
 
 def at_best_batch(
@@ -58,8 +58,8 @@ def main() -> None:
                 "binary route, bare client": partial(wire.send, binary_request("m", F[:count], d0[:count])),
             }
 
-        many = race({name: run for name, (_, run) in peers.items()} | calls(N), rounds=15)
-        trips = race(one | calls(1) | {"liveness": partial(wire.send, LIVENESS)}, rounds=30, repeats=30)
+        many = race({name: run for name, (_, run) in peers.items()} | calls(N), rounds=9)
+        trips = race(one | calls(1) | {"liveness": partial(wire.send, LIVENESS)}, rounds=20, repeats=20)
 
     faster, best = (
         min(many[name] for name in jax),
