@@ -2,7 +2,9 @@
 
 import os
 import weakref
+from contextlib import suppress
 from functools import cache
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,11 @@ class Singular(ArithmeticError):
 def _pardiso() -> Any:
     # Each job has one core, and its result must not depend on how many there are.
     os.environ.setdefault("MKL_THREADING_LAYER", "SEQUENTIAL")
+    # Unless it is told where the library is, each new solver searches the whole environment for it.
+    with suppress(metadata.PackageNotFoundError):
+        found = [str(each.locate()) for each in metadata.files("mkl") or [] if "mkl_rt" in each.name]
+        if found:
+            os.environ.setdefault("PYPARDISO_MKL_RT", min(found, key=len))
     try:
         from pypardiso import pardiso_wrapper
     except (ImportError, OSError):
