@@ -48,8 +48,8 @@ def fortran_bridge(names):
                 rest = "conjugate, thickness" if form.membrane else "conjugate"
                 start, end = ("dt, old, ", ", new, lost") if step else ("", "")
                 lines += [
-                    f"function {name}_{entry}{suffix}{step}(F, given, {R}{start}energy, P, {rest}, T{end}) &",
-                    "bind(C) result(status)",
+                    f"function {name}_{entry}{suffix}{step}(F, given, {R}{start}&",
+                    f"energy, P, {rest}, T{end}) bind(C) result(status)",
                     "use iso_c_binding",
                     f"use {name}",
                     f"real(c_double){', value' * form.membrane} :: given{vector}",
