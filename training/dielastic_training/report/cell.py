@@ -53,5 +53,8 @@ class CellReport:
         edges = [mesh.size * [a, b] for a, b in combinations(box, 2) if np.abs(a - b).sum() == 1]
         axes.add_collection3d(Line3DCollection(edges, colors="0.4", linewidths=0.8))
         axes.set(xlim=(0, mesh.size[0]), ylim=(0, mesh.size[1]), zlim=(0, mesh.size[2]))
-        axes.set(xlabel="X1", ylabel="X2", zlabel="X3", xticks=[], yticks=[], zticks=[], box_aspect=mesh.size)
+        axes.set(xlabel="X1", ylabel="X2", zlabel="X3", xticks=[], yticks=[], zticks=[])
+        axes.set_box_aspect(mesh.size, zoom=0.82)  # Leaves room for the labels.
+        for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
+            axis.labelpad = -10
         return as_url(axes)
