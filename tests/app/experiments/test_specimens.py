@@ -21,7 +21,8 @@ def curves(test, **given):
 @cache
 def fibres_along_x1():
     """The bundled material, whose preferred direction is its third axis, laid into the film's plane."""
-    return SimpleNamespace(evaluate=partial(dielastic.load("ti").evaluate, orientation=np.roll(np.eye(3), 1, axis=0)))
+    model = dielastic.load("ti")
+    return SimpleNamespace(card=model.card, evaluate=partial(model.evaluate, orientation=np.roll(np.eye(3), 1, axis=0)))
 
 
 @pytest.mark.parametrize(
