@@ -1,6 +1,7 @@
 """The field against the stretch of the plain and the filled film. docs/filled-film.md makes the files that it reads."""
 
 import csv
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -19,7 +20,7 @@ for name, label, charge in (("silicone", "plain", 0.0035), ("filled", "filled, t
     else:
         print(f"{label}: no pull-in, and in range up to a stretch of {film.F[film.in_range, 0, 0].max():.2f}")
 
-with open("actuated.csv") as file:
+with Path("actuated.csv").open() as file:
     states = np.array([[row[key] for key in ("d0_3", "F11", "e0_3")] for row in csv.DictReader(file)], float)
 stretch, field = CubicSpline(states[:, 0], states[:, 1:])(np.linspace(0, states[-1, 0], 500)).T
 top = field.argmax()
