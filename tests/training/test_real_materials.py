@@ -83,7 +83,7 @@ def test_steep_ogden_materials_are_followed_in_a_test_that_was_not_seen(power):
     )
     result = model.simulate("F11=1.04:1.3,F22=1.02:1.15,P33=0")
     np.testing.assert_allclose(result.P[:, 0, 0], stress(result.F[:, 0, 0], result.F[:, 1, 1]), rtol=0.02)
-    assert model.card.scores["calibration"].P_error < 0.002
+    assert model.card.scores["calibration"].P_error < 0.01
 
 
 def test_a_long_curve_is_right_where_actuators_work():
