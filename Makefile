@@ -5,7 +5,7 @@ OLDEST := .venv/oldest
 TORCH ?= torch==2.13.0
 MODELS := $(patsubst models/%.toml,%,$(wildcard models/*.toml))
 
-.PHONY: example-filled serve test tools test-oldest test-calculix test-image bench soak models
+.PHONY: example-filled serve test test-slow tools test-oldest test-calculix test-image bench soak models
 
 serve: .venv/installed
 	$(BIN)/dielastic serve
@@ -18,7 +18,10 @@ test:
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m 'not slow'
+
+test-slow: .venv/installed-test tools
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m slow
 
 tools: | $(BIN)/python
 	tests/install-tools.sh

@@ -40,7 +40,7 @@ def test_a_wheel_serves_its_bundled_models_without_pytorch(tmp_path):
     succeed("-m", "build", "--outdir", tmp_path, ROOT, command=[sys.executable])
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
-        assert {"dielastic/models/ti.toml", "dielastic_training/report/page.html"} <= set(archive.namelist())
+        assert {"dielastic/models/ti.toml", "dielastic_training/report/templates/page.html"} <= set(archive.namelist())
     succeed("-m", "venv", "--without-pip", tmp_path / "env", command=[sys.executable])
     python, command = tmp_path / "env/bin/python", [tmp_path / "env/bin/dielastic"]
     succeed("-m", "pip", "--python", python, "install", "--no-compile", wheel, command=[sys.executable])

@@ -76,6 +76,7 @@ def test_si_data_calibrates_in_one_command(tmp_path):
     assert (tmp_path / "again.onnx").read_bytes() == bytes(model)
 
 
+@pytest.mark.slow
 def test_a_seed_gives_one_model_on_any_number_of_cores(tmp_path, monkeypatch):
     def version(seed):
         return trained(tmp_path, tensors(700), seed=seed, starts=2, steps=36, layers=[2]).card.version
@@ -135,6 +136,7 @@ def test_transposed_columns_and_the_poor_fit_are_reported(tmp_path, capsys):
     assert "is poor" in (tmp_path / "model.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_papers_set_up(tmp_path):
     model = trained(tmp_path, tensors(64), paper=True, steps=20)
     layers = json.loads((tmp_path / "model.json").read_text())["layers"]

@@ -42,7 +42,8 @@ def test_a_wrong_call_is_named(data, flags, cause):
 
 
 def test_without_the_extra_it_names_the_install_command(monkeypatch):
-    monkeypatch.delitem(sys.modules, "dielastic_training.train", raising=False)
+    for name in [each for each in sys.modules if each.startswith("dielastic_training")]:
+        monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "torch", None)
     with pytest.raises(dielastic.InvalidRequest, match="pip install"):
         dielastic.train(CURVE)

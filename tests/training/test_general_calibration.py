@@ -19,6 +19,8 @@ from tests.support.networks import TILTED, assert_close, states
 from tests.support.rubbers import Rubber, trained_on
 from tests.support.training import relative, trained
 
+pytestmark = pytest.mark.slow
+
 
 def test_two_families_of_fibres_give_an_ordinary_model(tmp_path):
     choices = {"symmetry": "orthotropic", "direction": None, "axes": AXES.tolist(), "steps": 60}

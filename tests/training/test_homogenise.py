@@ -61,6 +61,7 @@ def test_an_interrupted_run_resumes_and_its_surrogate_is_as_good_as_it_says(
     )
 
 
+@pytest.mark.slow
 def test_a_cell_that_is_not_polyconvex_is_named_as_the_limit(tmp_path, quickly):
     card = run(layers(tmp_path, 20), "0.93:1.1", d0=0).card
     assert "not polyconvex" in str(card.warnings) and not card.provenance["verdict"].startswith("good")

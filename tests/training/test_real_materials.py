@@ -11,6 +11,8 @@ import dielastic
 from tests.support import published
 from tests.support.rubbers import VACUUM
 
+pytestmark = pytest.mark.slow
+
 INPUTS = Path(__file__).parents[1] / "inputs" / "train"
 STRIP = {"test": "uniaxial", "length": 50, "width": 10, "thickness": 0.1}
 

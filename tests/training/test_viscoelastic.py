@@ -40,6 +40,7 @@ def noisy(table, seed):
         ("liao", ["max4_rate0.1", "max4_rate0.03"], [0.7, 1.7]),
     ],
 )
+@pytest.mark.slow
 def test_real_cycles_predict_the_others(tmp_path, name, fitted, limits):
     table = columns_of(published.FOLDER / "lab" / "timed" / f"{name}.csv")
     seen = np.isin(table["path"], fitted)
@@ -71,6 +72,7 @@ def test_noisy_curves_of_every_kind_predict_a_path_that_was_not_seen(tmp_path, p
     assert page.locator("#relaxation img").count() == 2 and "known for times from" in page.inner_text("body")
 
 
+@pytest.mark.slow
 def test_a_long_noisy_relaxation_keeps_its_ramp_and_its_start():
     times, corners = np.linspace(0, 1800, 18001), np.array([0, 2, *np.geomspace(2.1, 1800, 150)])
     exact = curve("", "uniaxial", corners := np.union1d(corners, times[:20]), np.interp(corners, [0, 2], [1, 4]))

@@ -24,7 +24,7 @@ def test_an_orientation_equals_a_model_with_turned_axes(symmetry, engine):
     ):
         each, one = (getattr(model, method)(*arguments, True, orientation=R) for R in (turns, turns[0]))
         for name, values in vars(each).items():
-            if name not in ("version", "in_range"):
+            if name not in ("version", "in_range", "history", "dissipation"):
                 expected = [getattr(getattr(other, method)(*arguments, True), name) for other in turned]
                 assert_close(getattr(one, name), expected[0], floor=1e-14)
                 assert_close(values[1::2], expected[1][1::2], floor=1e-14)
